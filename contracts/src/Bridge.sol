@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {Bisection} from "./game/Bisection.sol";
+import {Claims} from "./game/Claims.sol";
+import {HandoverTree} from "./game/HandoverTree.sol";
+import {
+    Claim,
+    ClaimSeat,
+    Game,
+    Node,
+    Position,
+    Predecessor,
+    Status,
+    Target,
+    Terms,
+    Turn
+} from "./game/Types.sol";
+import {Header} from "./interfaces/IHeaders.sol";
+import {IVerifier} from "./interfaces/IVerifier.sol";
+
+/// @notice The bridge: `Claims`, and the two ways to defeat one, a game and a refutation.
+contract Bridge is Claims {
+    using Bisection for Game;
+
+    /// @param committee The committee of the checkpoint's period.
+    constructor(IVerifier verifier_, Terms memory terms_, Header memory checkpoint, bytes32 committee)
+        Claims(verifier_, terms_, checkpoint, committee)
+    {}
+
+    function challengeHeader(uint24 seat, bytes32 claimId) external payable returns (uint24 game) {
+        return _challenge(seat, claimId, Turn.ProveHeader, Position({height: 0, index: 0}), 0);
+    }
+
+    function challengeTree(uint24 seat, Claim calldata claim, Position calldata position, Node calldata node)
+        external
+        payable
+        returns (uint24 game)
+    {
+        _checkNewNode(claim, position, node);
+
+        return _challenge(seat, _idOf(claim), Bisection.defence(position), position, node.hash);
+    }
+
+    function open(Target calldata target, bytes32[] calldata descendants) external {
+        Game storage game = _awaiting(target, Turn.Open);
+        require(descendants.length == 2 ** game.step(LEVELS), WrongDescendants());
+        require(HandoverTree.subtreeRoot(descendants) == game.node, WrongDescendants());
+
+        game.pass(Turn.Pick);
+
+        emit Opened(target.claimId, target.game, descendants);
+    }
+
+    function pick(Target calldata target, uint8 offset, Node calldata node) external {
+        Game storage game = _awaiting(target, Turn.Pick);
+        require(msg.sender == game.challenger, NotChallenger(game.challenger));
+        uint8 step = game.step(LEVELS);
+        Position memory picked = Position({height: game.height - step, index: (game.index << step) + offset});
+        require(
+            HandoverTree.contains(
+                game.node, 2 ** step, Position({height: 0, index: offset}), node.hash, node.path
+            ),
+            NotInTree(picked)
+        );
+
+        game.pass(Bisection.defence(picked));
+        (game.height, game.index, game.node) = (picked.height, picked.index, node.hash);
+
+        emit Picked(target.claimId, target.game, picked);
+    }
+
+    function proveLeaf(
+        Target calldata target,
+        Claim calldata claim,
+        Predecessor calldata predecessor,
+        bytes calldata handover
+    ) external {
+        Game storage game = _awaiting(target, Turn.ProveLeaf);
+        ClaimSeat storage pending = _pending(game.claimSeat, _idOf(claim));
+        (bytes32 next,) = _handOver(claim, pending.postedAt, game.index, predecessor, handover);
+        require(HandoverTree.leaf(_periodOf(game.index), next) == game.node, WrongCommittee(next));
+
+        _close(target.game, pending.claimant);
+    }
+
+    function proveHeader(Target calldata target, Claim calldata claim, bytes calldata finalityProof)
+        external
+    {
+        Game storage game = _awaiting(target, Turn.ProveHeader);
+        ClaimSeat storage pending = _pending(game.claimSeat, _idOf(claim));
+        _checkHeader(claim, pending.postedAt, finalityProof);
+
+        _close(target.game, pending.claimant);
+    }
+
+    function refute(
+        uint24 seat,
+        Claim calldata claim,
+        uint32 index,
+        Node calldata leaf,
+        Predecessor calldata predecessor,
+        bytes calldata handover
+    ) external {
+        ClaimSeat storage pending = _pending(seat, _idOf(claim));
+        _checkNewNode(claim, Position({height: 0, index: index}), leaf);
+        (bytes32 next, bool isFinal) = _handOver(claim, pending.postedAt, index, predecessor, handover);
+        require(isFinal, HandoverNotFinal());
+        require(HandoverTree.leaf(_periodOf(index), next) != leaf.hash, LeafIsTrue(index));
+
+        _defeat(seat, msg.sender);
+        if (pending.openGames == 0) _seats.vacateClaim(seat);
+    }
+
+    function settle(uint24 gameSeat, bytes32 claimId) external {
+        Game storage game = _seats.games[gameSeat];
+        ClaimSeat storage claim = _seats.claims[game.claimSeat];
+        require(game.turn != Turn.Vacant && claim.id == claimId, NoSuchGame(gameSeat));
+
+        if (claim.status == Status.Defeated) return _close(gameSeat, game.challenger);
+
+        require(block.timestamp >= game.deadline(), ClockRunning(game.deadline()));
+        if (game.turn == Turn.Pick) return _close(gameSeat, claim.claimant);
+
+        _defeat(game.claimSeat, game.challenger);
+        _close(gameSeat, game.challenger);
+    }
+
+    function games(uint24 first, uint24 count) external view returns (Game[] memory page) {
+        page = new Game[](count);
+        for (uint24 i; i < count; ++i) {
+            page[i] = _seats.games[first + i];
+        }
+    }
+
+    function _challenge(uint24 seat, bytes32 claimId, Turn turn, Position memory position, bytes32 node)
+        private
+        returns (uint24 game)
+    {
+        ClaimSeat storage pending = _pending(seat, claimId);
+        uint256 windowEnd = uint256(pending.postedAt) + WINDOW;
+        require(block.timestamp < windowEnd, WindowClosed(windowEnd));
+        require(msg.value == BOND, WrongStake(msg.value, BOND));
+
+        ++pending.openGames;
+        game = _seats.takeGame();
+        _seats.games[game] = Game({
+            challenger: msg.sender,
+            claimSeat: seat,
+            node: node,
+            turn: turn,
+            height: position.height,
+            index: position.index,
+            movedAt: uint40(block.timestamp),
+            defenderClock: CLOCK,
+            challengerClock: CLOCK,
+            nextVacant: 0
+        });
+
+        emit Challenged(claimId, game, msg.sender, turn, position);
+    }
+
+    /// @dev Credits half the collateral. The other half is burned: it stays here, and nobody is ever owed it.
+    function _defeat(uint24 seat, address winner) private {
+        ClaimSeat storage claim = _seats.claims[seat];
+        claim.status = Status.Defeated;
+        credit[winner] += COLLATERAL / 2;
+
+        emit ClaimDefeated(claim.id, seat, winner);
+    }
+
+    function _close(uint24 gameSeat, address bondTo) private {
+        uint24 seat = _seats.games[gameSeat].claimSeat;
+        ClaimSeat storage claim = _seats.claims[seat];
+        _seats.vacateGame(gameSeat);
+        if (--claim.openGames == 0 && claim.status == Status.Defeated) _seats.vacateClaim(seat);
+        credit[bondTo] += BOND;
+
+        emit GameClosed(claim.id, gameSeat, bondTo);
+    }
+
+    /// @dev Reverts unless the target is a live game, at that position, with time left for this move.
+    function _awaiting(Target calldata target, Turn turn) private view returns (Game storage game) {
+        game = _seats.games[target.game];
+        require(game.turn == turn, OutOfTurn(game.turn));
+        _pending(game.claimSeat, target.claimId);
+        require(
+            game.height == target.position.height && game.index == target.position.index,
+            WrongPosition(Position({height: game.height, index: game.index}))
+        );
+        require(block.timestamp < game.deadline(), OutOfTime(game.deadline()));
+    }
+
+    /// @dev Reverts unless the node is in the claim's tree and wholly after its base.
+    function _checkNewNode(Claim calldata claim, Position memory position, Node calldata node) private pure {
+        require(
+            HandoverTree.contains(claim.root, claim.size, position, node.hash, node.path), NotInTree(position)
+        );
+        require(uint256(position.index) << position.height >= claim.baseSize, NotNew(position));
+    }
+
+    /// @dev Verifies a handover from the committee in the claim's own leaf `index - 1`.
+    function _handOver(
+        Claim calldata claim,
+        uint256 postedAt,
+        uint32 index,
+        Predecessor calldata predecessor,
+        bytes calldata handover
+    ) private view returns (bytes32 next, bool isFinal) {
+        Position memory position = Position({height: 0, index: index - 1});
+        uint64 period = _periodOf(position.index);
+        if (index == claim.baseSize) {
+            require(predecessor.committee == claim.baseCommittee, NotInTree(position));
+        } else {
+            bytes32 leaf = HandoverTree.leaf(period, predecessor.committee);
+            require(
+                HandoverTree.contains(claim.root, claim.size, position, leaf, predecessor.path),
+                NotInTree(position)
+            );
+        }
+        return VERIFIER.verifyHandover(period, predecessor.committee, postedAt, handover);
+    }
+}
