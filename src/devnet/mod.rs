@@ -1,0 +1,3 @@
+//! Local stand-ins for the two chains.
+
+pub mod anvil;

@@ -1,0 +1,58 @@
+//! Serde adapters for fields that nodes and people spell in more than one way.
+
+use std::fmt;
+
+use serde::{Deserializer, Serializer, de};
+
+/// Passes a string, or a bare number's digits, to a parser.
+struct Scalar<F>(&'static str, F);
+
+impl<T, F: FnOnce(&str) -> anyhow::Result<T>> de::Visitor<'_> for Scalar<F> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.0)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        self.1(text).map_err(E::custom)
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<T, E> {
+        self.visit_str(&number.to_string())
+    }
+}
+
+/// A number, quoted or bare. It is written quoted, as the Beacon API does.
+pub mod number {
+    use super::*;
+
+    pub fn deserialize<'de, D: Deserializer<'de>, T: std::str::FromStr>(from: D) -> Result<T, D::Error> {
+        let parse = |text: &str| {
+            let number = Some(text.trim()).filter(|text| !text.is_empty()).and_then(|text| text.parse().ok());
+            number.ok_or_else(|| anyhow::anyhow!("expected a whole number"))
+        };
+        from.deserialize_any(Scalar("a whole number", parse))
+    }
+
+    pub fn serialize<S: Serializer>(number: &impl fmt::Display, to: S) -> Result<S::Ok, S::Error> {
+        to.collect_str(number)
+    }
+}
+
+/// Hex of a fixed length.
+pub mod hex {
+    use super::*;
+
+    pub fn deserialize<'de, D, T, const N: usize>(from: D) -> Result<T, D::Error>
+    where
+        D: Deserializer<'de>,
+        T: From<[u8; N]>,
+    {
+        from.deserialize_str(Scalar("a hex string", crate::input::array::<N>)).map(T::from)
+    }
+
+    pub fn serialize<S: Serializer>(bytes: &impl AsRef<[u8]>, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&alloy::hex::encode_prefixed(bytes))
+    }
+}

@@ -1,0 +1,11 @@
+//! popos: an optimistic bridge that brings finalized Ethereum headers to EVM chains.
+//!
+//! The documented modules are pure, and stable. The hidden ones exist for this project's binaries and
+//! tests, and can change in any release.
+
+#[doc(hidden)]
+pub mod devnet;
+#[doc(hidden)]
+pub mod input;
+#[doc(hidden)]
+pub mod net;
