@@ -5,6 +5,13 @@ const fs = require("node:fs");
 const SHIPPED = [
   "Bridge",
   "Verifier",
+  "Prover",
+  "Gateway",
+  "Greeter",
+  "SlotReader",
+  "Token",
+  "TokenVault",
+  "WrappedToken",
 ];
 const MAX_CODE_BYTES = 24576;
 
