@@ -6,6 +6,10 @@
 #[doc(hidden)]
 pub mod devnet;
 #[doc(hidden)]
+pub mod execution;
+#[doc(hidden)]
 pub mod input;
+#[doc(hidden)]
+pub mod messages;
 #[doc(hidden)]
 pub mod net;

@@ -1,4 +1,5 @@
 //! Tests of the whole product, in one binary so that it is linked once.
 #![allow(clippy::unwrap_used)]
 
+mod apps;
 mod support;

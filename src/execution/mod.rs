@@ -1,0 +1,30 @@
+//! Proofs about the source chain's execution layer, in the form that the `Prover` contract checks.
+
+mod header;
+mod node;
+pub mod trie;
+
+use alloy::{primitives::Bytes, sol, sol_types::SolValue};
+
+pub use header::Header;
+pub use node::{Leg, Node};
+
+sol!(
+    #[sol(all_derives)]
+    Prover,
+    "contracts/artifacts/Prover.json"
+);
+
+sol! {
+    /// A header and paths in its tries, as `Proofs.sol` defines it.
+    #[derive(Debug, PartialEq)]
+    struct Step {
+        bytes header;
+        bytes[][] paths;
+    }
+}
+
+/// The proof of a fact about `header`, to which the steps of `route` lead.
+pub fn proof(route: &[Step], header: &Header, paths: Vec<trie::Path>) -> Bytes {
+    [route, &[header.step(paths)]].concat().abi_encode().into()
+}
