@@ -3,13 +3,19 @@
 //! The documented modules are pure, and stable. The hidden ones exist for this project's binaries and
 //! tests, and can change in any release.
 
+pub mod beacon;
 #[doc(hidden)]
 pub mod devnet;
 #[doc(hidden)]
 pub mod execution;
+#[doc(hidden)]
+pub mod history;
 #[doc(hidden)]
 pub mod input;
 #[doc(hidden)]
 pub mod messages;
 #[doc(hidden)]
 pub mod net;
+#[doc(hidden)]
+pub mod source;
+pub mod tree;

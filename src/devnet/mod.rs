@@ -1,3 +1,12 @@
-//! Local stand-ins for the two chains.
+//! Local stand-ins for the two chains: anvil, and a seeded beacon chain with real keys, signatures and branches.
 
 pub mod anvil;
+mod chain;
+mod keys;
+pub mod server;
+mod sparse;
+mod views;
+
+pub use chain::{Chain, Config};
+pub use keys::Signers;
+pub use views::forge;

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use serde::{Deserializer, Serializer, de};
+use alloy::primitives::{Bytes, FixedBytes};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 /// Passes a string, or a bare number's digits, to a parser.
 struct Scalar<F>(&'static str, F);
@@ -55,4 +56,39 @@ pub mod hex {
     pub fn serialize<S: Serializer>(bytes: &impl AsRef<[u8]>, to: S) -> Result<S::Ok, S::Error> {
         to.serialize_str(&alloy::hex::encode_prefixed(bytes))
     }
+
+    /// For a field that is left out when it is `None`.
+    pub mod optional {
+        use super::*;
+
+        pub fn deserialize<'de, D: Deserializer<'de>, const N: usize>(
+            from: D,
+        ) -> Result<Option<FixedBytes<N>>, D::Error> {
+            super::deserialize(from).map(Some)
+        }
+
+        pub fn serialize<S: Serializer>(bytes: &impl Serialize, to: S) -> Result<S::Ok, S::Error> {
+            bytes.serialize(to)
+        }
+    }
+}
+
+/// A list of hex strings of one length. It takes less memory than its text, so the reply's limit bounds it.
+pub mod hex_list {
+    pub use super::hex::optional::serialize;
+    use super::*;
+
+    #[derive(Deserialize)]
+    struct Item<const N: usize>(#[serde(with = "hex")] FixedBytes<N>);
+
+    pub fn deserialize<'de, D: Deserializer<'de>, const N: usize>(
+        from: D,
+    ) -> Result<Vec<FixedBytes<N>>, D::Error> {
+        Ok(Vec::<Item<N>>::deserialize(from)?.into_iter().map(|item| item.0).collect())
+    }
+}
+
+/// Hex of any length.
+pub fn bytes<'de, D: Deserializer<'de>>(from: D) -> Result<Bytes, D::Error> {
+    from.deserialize_str(Scalar("a hex string", crate::input::bytes)).map(Bytes::from)
 }

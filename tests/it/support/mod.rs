@@ -1,6 +1,7 @@
 //! What the tests share.
 
 pub mod anvil;
+pub mod recorded;
 
 use std::path::PathBuf;
 

@@ -1,0 +1,101 @@
+//! Sources, decoding and verification together: from a checkpoint to the latest header.
+
+use popos::{
+    beacon::{ForkName, Network, period_of, wire},
+    devnet::{
+        Chain, Config,
+        server::{Server, SharedChain},
+    },
+    history::{History, Verdict},
+    source::{self, Follower, Source},
+};
+
+use crate::support::{fixtures, recorded};
+
+const NOW: u64 = 1_800_000_000;
+
+#[tokio::test]
+async fn every_recording_verifies_to_what_is_expected() {
+    for recorded in recorded::all() {
+        let (forks, bootstrap, expected) =
+            (recorded.forks().await, recorded.bootstrap().await, &recorded.expected);
+        assert_eq!(bootstrap.verify(&forks, expected.checkpoint.beacon_root), Ok(expected.checkpoint));
+
+        let history = History::new(forks, expected.first_period, 0, bootstrap.current_sync_committee.root());
+        let mut follower = Follower::new(vec![recorded.source()], history);
+        follower.hints.push(expected.checkpoint.beacon_root);
+        assert!(follower.sync(expected.first_period + expected.size - 1, None).await.unwrap());
+
+        assert_eq!(follower.history.finalities().next().unwrap().header, expected.latest);
+        for wanted in &expected.handovers {
+            let handover = follower.history.handover(wanted.from_period).unwrap();
+            assert_eq!(handover.leaf, wanted.next_committee_root);
+            assert_eq!(handover.is_final(), wanted.is_final);
+            assert_eq!(512 - handover.signed.absentees.len(), wanted.signers);
+        }
+        let mainnet = Network::built_in("mainnet").unwrap();
+        if recorded.network == "mainnet" {
+            let clock = mainnet.slot_clock(&mainnet.genesis.unwrap());
+            assert_eq!(period_of(clock.slot_at(expected.ends_at)), follower.history.last_period() - 1);
+        }
+    }
+}
+
+#[test]
+fn built_in_networks_agree_with_their_standard_configs() {
+    let Some(root) = fixtures() else { return };
+    for name in ["mainnet", "sepolia", "hoodi"] {
+        let config = source::network(root.join(format!("configs/{name}.yaml")).to_str().unwrap()).unwrap();
+        let built_in = Network::built_in(name).unwrap();
+        assert!(config.schedule.len() >= 5 && built_in.schedule.starts_with(&config.schedule), "{name}");
+        assert_eq!(
+            (config.chain_id, config.seconds_per_slot),
+            (built_in.chain_id, built_in.seconds_per_slot)
+        );
+    }
+    let gnosis = source::network(root.join("configs/gnosis.yaml").to_str().unwrap()).unwrap();
+    assert_eq!((gnosis.slots_per_epoch, gnosis.seconds_per_slot), (16, 5));
+}
+
+#[test]
+fn simulated_updates_survive_both_encodings_in_every_fork() {
+    let chain = Chain::new(Config::spanning(1, 14, NOW), NOW);
+    let mut forks = Vec::new();
+    for update in (0..14).map(|period| chain.update(period).unwrap()).chain(chain.finality_update()) {
+        let fork = chain.fork_name(update.attested_header.beacon.slot);
+        forks.push(fork);
+        for bytes in [wire::ssz::Layout(fork).write_update(&update), serde_json::to_vec(&update).unwrap()] {
+            assert_eq!(wire::updates(&bytes).unwrap(), std::slice::from_ref(&update));
+            assert!(wire::updates(&bytes[..bytes.len() / 2]).is_err());
+        }
+    }
+    forks.dedup();
+    assert_eq!(forks, ForkName::ALL);
+}
+
+#[tokio::test]
+async fn a_node_is_followed_page_by_page_and_asked_about_unseen_headers() {
+    let chain = SharedChain::new(Chain::new(Config::spanning(2, 140, NOW), NOW));
+    let server = Server::start(chain.router()).await.unwrap();
+    let chain = chain.read().clone();
+    let history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
+    let mut follower = Follower::new(vec![Source::new(&server.url).unwrap()], history);
+    assert!(follower.sync(139, None).await.unwrap());
+    assert_eq!(
+        follower.history.tree().committees(),
+        (0..=140).map(|p| chain.committee(p)).collect::<Vec<_>>()
+    );
+
+    let finalized = follower.history.finalities().next().unwrap().header;
+    let unseen = chain.header_at(finalized.slot - 9);
+    let skipped = popos::beacon::Header { slot: 139 * 8192 + 2000, ..unseen };
+    let wrong_root = popos::beacon::Header { beacon_root: finalized.beacon_root, ..unseen };
+    let wrong_hash = popos::beacon::Header { execution_block_hash: finalized.execution_block_hash, ..unseen };
+    let unfinalized = chain.header_at(chain.head_slot());
+    assert_eq!(follower.history.judge_header(&unseen), Verdict::Unknown);
+
+    let headers = [unseen, skipped, wrong_root, wrong_hash, unfinalized];
+    assert!(follower.examine(&headers, &[], None).await);
+    let verdicts = headers.map(|header| follower.history.judge_header(&header));
+    assert_eq!(verdicts, [Verdict::True, Verdict::False, Verdict::False, Verdict::False, Verdict::Unknown]);
+}
