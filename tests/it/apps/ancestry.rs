@@ -70,7 +70,8 @@ async fn blocks_from_before_the_history_contract_are_reached_by_parents_in_legs(
     let chain = Chain::start(&[]).await;
     let code = chain.rpc("eth_getCode", json!([HISTORY_STORAGE_ADDRESS, "latest"])).await;
     chain.rpc("anvil_setCode", json!([HISTORY_STORAGE_ADDRESS, "0x00"])).await;
-    let fork = mine(&chain, 150).await.number;
+    mine(&chain, 150).await;
+    let fork = chain.head().await.number;
     chain.rpc("anvil_setCode", json!([HISTORY_STORAGE_ADDRESS, code])).await;
     let head = mine(&chain, 40).await;
 
