@@ -19,3 +19,5 @@ pub mod net;
 #[doc(hidden)]
 pub mod source;
 pub mod tree;
+#[doc(hidden)]
+pub mod wallet;

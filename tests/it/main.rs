@@ -4,3 +4,4 @@
 mod apps;
 mod following;
 mod support;
+mod wallet;

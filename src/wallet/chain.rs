@@ -1,0 +1,90 @@
+//! The rules that a block ran under.
+
+use alloy::{consensus::Header, eips::eip7840::BlobParams};
+use revm::primitives::hardfork::SpecId;
+
+use super::error::{Error, Result};
+
+/// By chain id, when the two changes of blob parameters that followed Osaka began.
+const BLOB_FORKS: [(u64, [u64; 2]); 3] = [
+    (1, [1_765_290_071, 1_767_747_671]),
+    (11_155_111, [1_761_017_184, 1_761_607_008]),
+    (560_048, [1_762_365_720, 1_762_955_544]),
+];
+
+/// What headers do not tell. It comes from the network's configuration, never from the upstream.
+#[derive(Clone, Copy, Debug)]
+pub struct Chain {
+    pub id: u64,
+    /// The Unix time of Fulu's first slot, or `u64::MAX` if there is none. Osaka added no header field.
+    pub osaka_time: u64,
+}
+
+impl Chain {
+    /// Every other fork since the Merge shows in the fields of the header.
+    pub(super) fn spec(&self, header: &Header) -> Result<SpecId> {
+        if !header.difficulty.is_zero() {
+            return Err(Error::Unverified("calls cannot run on blocks before the Merge".into()));
+        }
+        // revm has only a draft of these rules, and a result under the wrong rules is a wrong answer.
+        if header.block_access_list_hash.is_some() {
+            return Err(Error::Unverified("this release cannot run calls under Amsterdam's rules".into()));
+        }
+        Ok(match header {
+            Header { requests_hash: Some(_), .. } if header.timestamp >= self.osaka_time => SpecId::OSAKA,
+            Header { requests_hash: Some(_), .. } => SpecId::PRAGUE,
+            Header { excess_blob_gas: Some(_), .. } => SpecId::CANCUN,
+            Header { withdrawals_root: Some(_), .. } => SpecId::SHANGHAI,
+            _ => SpecId::MERGE,
+        })
+    }
+
+    /// `None` before blobs, and where the price depends on a blob schedule that is not known.
+    pub(super) fn blob_gas_price(&self, header: &Header) -> Option<u128> {
+        let excess = header.excess_blob_gas?;
+        let params = match self.spec(header).ok()? {
+            SpecId::CANCUN => BlobParams::cancun(),
+            SpecId::PRAGUE => BlobParams::prague(),
+            // Without excess, every schedule gives the least price.
+            _ if excess == 0 => BlobParams::osaka(),
+            _ => match BLOB_FORKS.iter().find(|(id, _)| *id == self.id)?.1 {
+                [_, second] if header.timestamp >= second => BlobParams::bpo2(),
+                [first, _] if header.timestamp >= first => BlobParams::bpo1(),
+                _ => BlobParams::osaka(),
+            },
+        };
+        Some(params.calc_blob_fee(excess))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use alloy::primitives::{B256, U256};
+
+    use super::*;
+
+    #[test]
+    fn rules_that_are_not_known_are_refused() {
+        let chain = Chain { id: 1, osaka_time: 0 };
+        let osaka = Header { requests_hash: Some(B256::ZERO), ..Header::default() };
+        assert_eq!(chain.spec(&osaka).unwrap(), SpecId::OSAKA);
+        assert!(chain.spec(&Header { block_access_list_hash: Some(B256::ZERO), ..osaka }).is_err());
+        assert!(chain.spec(&Header { difficulty: U256::ONE, ..Header::default() }).is_err());
+    }
+
+    #[test]
+    fn the_blob_price_follows_the_schedule_and_is_never_guessed() {
+        let mainnet = Chain { id: 1, osaka_time: 1_764_798_551 };
+        let at = |timestamp| Header {
+            timestamp,
+            excess_blob_gas: Some(50_000_000),
+            requests_hash: Some(B256::ZERO),
+            ..Header::default()
+        };
+        // e^(excess / fraction), for the fractions 5,007,716, 8,346,193 and 11,684,671.
+        for (time, price) in [(1_765_290_070, 21_689), (1_765_290_071, 399), (1_767_747_671, 72)] {
+            assert_eq!(mainnet.blob_gas_price(&at(time)), Some(price));
+            assert_eq!(Chain { id: 7, ..mainnet }.blob_gas_price(&at(time)), None);
+        }
+    }
+}
