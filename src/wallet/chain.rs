@@ -4,6 +4,7 @@ use alloy::{consensus::Header, eips::eip7840::BlobParams};
 use revm::primitives::hardfork::SpecId;
 
 use super::error::{Error, Result};
+use crate::beacon::{ForkName, Genesis, Network};
 
 /// By chain id, when the two changes of blob parameters that followed Osaka began.
 const BLOB_FORKS: [(u64, [u64; 2]); 3] = [
@@ -21,6 +22,13 @@ pub struct Chain {
 }
 
 impl Chain {
+    /// `None` if the network's configuration has no `DEPOSIT_CHAIN_ID`.
+    pub fn of(network: &Network, genesis: &Genesis) -> Option<Self> {
+        let fulu = network.schedule.iter().find(|(name, ..)| *name == ForkName::Fulu);
+        let slot = fulu.map_or(u64::MAX, |(_, epoch, _)| epoch.saturating_mul(network.slots_per_epoch));
+        Some(Self { id: network.chain_id?, osaka_time: network.slot_clock(genesis).time_of(slot) })
+    }
+
     /// Every other fork since the Merge shows in the fields of the header.
     pub(super) fn spec(&self, header: &Header) -> Result<SpecId> {
         if !header.difficulty.is_zero() {
@@ -62,6 +70,15 @@ mod tests {
     use alloy::primitives::{B256, U256};
 
     use super::*;
+
+    #[test]
+    fn osaka_begins_with_fulu() {
+        for (name, id, time) in [("mainnet", 1, 1_764_798_551), ("sepolia", 11_155_111, 1_760_427_360)] {
+            let network = Network::built_in(name).unwrap();
+            let chain = Chain::of(&network, &network.genesis.unwrap()).unwrap();
+            assert_eq!((chain.id, chain.osaka_time), (id, time));
+        }
+    }
 
     #[test]
     fn rules_that_are_not_known_are_refused() {

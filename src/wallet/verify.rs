@@ -9,12 +9,15 @@ use alloy::{
         proofs::{calculate_receipt_root, calculate_transaction_root, calculate_withdrawals_root},
     },
     eips::{Decodable2718, Encodable2718, eip4895::Withdrawals},
-    primitives::{Address, B256, Bytes, Sealed, U64, U256, keccak256},
+    primitives::{Address, B256, Bytes, Sealed, U256, keccak256},
     rlp,
-    trie::{EMPTY_ROOT_HASH, Nibbles, TrieAccount, proof::verify_proof},
+    rpc::types::eth::EIP1186AccountProofResponse as Proof,
+    trie::{Nibbles, TrieAccount, proof::verify_proof},
 };
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use serde::Deserialize;
+
+use crate::execution::trie;
 
 /// A transaction as blocks hold it, without blobs.
 pub type Tx = EthereumTxEnvelope<TxEip4844>;
@@ -25,24 +28,6 @@ pub type Body = BlockBody<Tx>;
 pub struct ClaimedBody {
     transactions: Vec<Tx>,
     withdrawals: Option<Withdrawals>,
-}
-
-/// A reply to `eth_getProof`.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Proof {
-    nonce: U64,
-    balance: U256,
-    storage_hash: B256,
-    code_hash: B256,
-    account_proof: Vec<Bytes>,
-    storage_proof: Vec<SlotProof>,
-}
-
-#[derive(Deserialize)]
-struct SlotProof {
-    value: U256,
-    proof: Vec<Bytes>,
 }
 
 pub fn header(hash: B256, claimed: &Header) -> Result<Sealed<Header>> {
@@ -84,35 +69,14 @@ pub fn code(hash: B256, claimed: Bytes) -> Result<Bytes> {
 
 /// `None` is an account proven to be absent. Nodes disagree on which fields to show for one.
 pub fn account(state_root: B256, address: Address, proof: &Proof) -> Result<Option<TrieAccount>> {
-    let claimed = TrieAccount {
-        nonce: proof.nonce.to(),
-        balance: proof.balance,
-        storage_root: proof.storage_hash,
-        code_hash: proof.code_hash,
-    };
-    let holds = |value| proves(state_root, address.as_slice(), value, &proof.account_proof);
-    if holds(Some(rlp::encode(claimed))) {
-        return Ok(Some(claimed));
-    }
-    ensure!(holds(None), "the proof of account {address} does not match the state root");
-    Ok(None)
+    let (path, storage_root) = trie::account_path(state_root, address, proof)?;
+    // A path proves either the reply's fields or absence, and in the second case the fields mean nothing.
+    let absent = verify_proof(state_root, Nibbles::unpack(keccak256(address)), None, &path).is_ok();
+    Ok((!absent).then(|| TrieAccount::new(proof.nonce, proof.balance, storage_root, proof.code_hash)))
 }
 
 pub fn storage(state_root: B256, address: Address, slot: B256, proof: &Proof) -> Result<U256> {
-    let root = account(state_root, address, proof)?.unwrap_or_default().storage_root;
-    if root == EMPTY_ROOT_HASH {
-        return Ok(U256::ZERO);
-    }
-    let SlotProof { value, proof } = proof.storage_proof.first().context("the storage proof is missing")?;
-    ensure!(
-        proves(root, slot.as_slice(), (!value.is_zero()).then(|| rlp::encode(value)), proof),
-        "the proof of slot {slot} does not match the storage root of {address}"
-    );
-    Ok(*value)
-}
-
-fn proves(root: B256, key: &[u8], value: Option<Vec<u8>>, nodes: &[Bytes]) -> bool {
-    verify_proof(root, Nibbles::unpack(keccak256(key)), value, nodes).is_ok()
+    Ok(trie::storage_paths(state_root, address, slot, proof)?.0.into())
 }
 
 fn decode_again<T: Encodable2718 + Decodable2718>(value: &T) -> Result<T> {

@@ -182,8 +182,8 @@ async fn history_hashes_and_reverts_cannot_be_forged() {
 
     let (wallet, _) =
         start(&[&liar(&world, (PROOF, "/storageProof/0/value", flip)).await], ANVIL, head).await;
-    refused(&wallet, "eth_getBlockByNumber", json!(["0x2"]), UNVERIFIED, "proof of slot").await;
-    refused(&wallet, "eth_call", json!([{"data": "0x600240"}]), UNVERIFIED, "proof of slot").await;
+    refused(&wallet, "eth_getBlockByNumber", json!(["0x2"]), UNVERIFIED, "storage proof").await;
+    refused(&wallet, "eth_call", json!([{"data": "0x600240"}]), UNVERIFIED, "storage proof").await;
 
     let (wallet, _) = start(&[&liar(&world, ("eth_sendRawTransaction", "", flip)).await], ANVIL, head).await;
     refused(&wallet, "eth_sendRawTransaction", json!([transfer(ANVIL.id, 0).0]), -32000, "hash is").await;
@@ -195,4 +195,12 @@ async fn history_hashes_and_reverts_cannot_be_forged() {
     });
     let (wallet, _) = start(&[&reverts.await], ANVIL, head).await;
     refused(&wallet, "eth_call", json!([{"to": world.register}]), UNVERIFIED, "cannot verify").await;
+}
+
+#[tokio::test]
+async fn an_absent_account_cannot_be_given_a_balance() {
+    let world = World::new(&[]).await;
+    let (wallet, _) =
+        start(&[&liar(&world, (PROOF, "/balance", flip)).await], ANVIL, world.head().await).await;
+    assert_eq!(result(&wallet, "eth_getBalance", json!([Address::repeat_byte(7)])).await, "0x0");
 }

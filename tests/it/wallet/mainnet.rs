@@ -58,8 +58,8 @@ async fn state_is_read_from_proofs() {
         assert_eq!(parse::<U256>(&value), parse::<U256>(&slot["value"]));
 
         // A true proof of something else.
-        refused(&wallet, "eth_getBalance", json!([Address::ZERO]), UNVERIFIED, "proof of account").await;
-        refused(&wallet, "eth_getStorageAt", json!([address, "0x63"]), UNVERIFIED, "proof of slot").await;
+        refused(&wallet, "eth_getBalance", json!([Address::ZERO]), UNVERIFIED, "account proof").await;
+        refused(&wallet, "eth_getStorageAt", json!([address, "0x63"]), UNVERIFIED, "storage proof").await;
     }
 }
 
