@@ -60,7 +60,7 @@ contract Verifier is IVerifier, ForkTable {
         uint256 firstSlot = period * SLOTS_PER_PERIOD;
         require(finalizedSlot + NEAR_FINAL_SLOTS >= firstSlot, FinalityTooOld(finalizedSlot));
 
-        Entry storage fork = _forkAt(attestedSlot, asOf);
+        Fork memory fork = _forkAt(attestedSlot, asOf);
         require(
             evidence.branch.proves(evidence.leaf, fork.nextCommitteeIndex, evidence.attested.stateRoot),
             BadCommitteeBranch()
@@ -96,13 +96,10 @@ contract Verifier is IVerifier, ForkTable {
         bytes32 committee,
         uint256 asOf,
         Evidence calldata evidence,
-        Entry storage fork
+        Fork memory fork
     ) private view returns (bytes32 finalizedRoot) {
-        uint64 signatureSlot = evidence.signatureSlot;
-        require(
-            evidence.finalized.slot <= evidence.attested.slot && evidence.attested.slot < signatureSlot,
-            SlotsOutOfOrder()
-        );
+        (uint64 attestedSlot, uint64 signatureSlot) = (evidence.attested.slot, evidence.signatureSlot);
+        require(evidence.finalized.slot <= attestedSlot && attestedSlot < signatureSlot, SlotsOutOfOrder());
         require(signatureSlot / SLOTS_PER_PERIOD == period, SignedInOtherPeriod(signatureSlot));
 
         finalizedRoot = evidence.finalized.root();
@@ -112,14 +109,15 @@ contract Verifier is IVerifier, ForkTable {
             BadFinalityBranch()
         );
 
-        // Members sign in the slot before the block that carries their signature.
-        bytes32 forkDataRoot = Ssz.parent(_forkAt(signatureSlot - 1, asOf).version, GENESIS_VALIDATORS_ROOT);
+        // Members sign in the slot before the block that carries the signature: mostly the attested one.
+        if (signatureSlot - 1 != attestedSlot) fork = _forkAt(signatureSlot - 1, asOf);
+        bytes32 forkDataRoot = Ssz.parent(fork.version, GENESIS_VALIDATORS_ROOT);
         bytes32 domain = DOMAIN_SYNC_COMMITTEE | forkDataRoot >> 32;
         SyncCommittee.verify(committee, Ssz.parent(evidence.attested.root(), domain), evidence.signed);
     }
 
-    /// @dev `abi.decode` without the copy. An offset that strays outside `encoded` reads other calldata, which
-    /// gains nothing: each field is verified wherever it came from.
+    /// @dev `abi.decode` without the copy. An offset that strays outside `encoded` reads other calldata,
+    /// which gains nothing: each field is verified wherever it came from. Assembly saves 5,500 gas.
     function _decode(bytes calldata encoded) private pure returns (Evidence calldata evidence) {
         require(encoded.length >= 32 && uint256(bytes32(encoded[:32])) == 32, MalformedEvidence());
         assembly ("memory-safe") {

@@ -10,16 +10,20 @@ struct G1 {
 }
 
 /// @notice BLS12-381 signatures, as the beacon chain makes them, through the EIP-2537 precompiles.
-/// @dev The precompiles refuse a coordinate outside the field or a point off the curve, and the pairing refuses
-/// a point outside the subgroup. A refusal burns the gas that the call was given.
+/// @dev The precompiles refuse a coordinate outside the field or a point off the curve, and the pairing
+/// refuses a point outside the subgroup. A refusal burns the gas that the call was given.
 library Bls {
     error PrecompileFailed(address precompile);
 
-    address private constant MODEXP = address(0x05);
-    address private constant G1_ADD = address(0x0b);
-    address private constant G2_ADD = address(0x0d);
-    address private constant PAIRING = address(0x0f);
-    address private constant MAP_TO_G2 = address(0x11);
+    /// @dev The room in which a signature is checked: as much as the input of two pairings.
+    uint256 private constant WORDS = 24;
+
+    uint160 private constant SHA256 = 0x02;
+    uint160 private constant MODEXP = 0x05;
+    uint160 private constant G1_ADD = 0x0b;
+    uint160 private constant G2_ADD = 0x0d;
+    uint160 private constant PAIRING = 0x0f;
+    uint160 private constant MAP_TO_G2 = 0x11;
 
     /// @dev The field's modulus p, and (p - 1) / 2.
     uint256 private constant P_HIGH = 0x1a0111ea397fe69a4b1ba7b6434bacd7;
@@ -38,10 +42,9 @@ library Bls {
     bytes32 private constant TAG_HEAD = "BLS_SIG_BLS12381G2_XMD:SHA-256_S";
     bytes12 private constant TAG_TAIL = "SWU_RO_POP_\x2b";
 
-    /// @param packed x and y, 48 bytes each.
-    function unpack(bytes32[3] memory packed) internal pure returns (G1 memory) {
-        (uint256 a, uint256 b, uint256 c) = (uint256(packed[0]), uint256(packed[1]), uint256(packed[2]));
-        return G1({xHigh: a >> 128, xLow: a << 128 | b >> 128, yHigh: b & type(uint128).max, yLow: c});
+    /// @notice Sets a point from three words that hold x and y, 48 bytes each.
+    function unpack(G1 memory point, bytes32 a, bytes32 b, bytes32 c) internal pure {
+        (point.xHigh, point.xLow, point.yHigh, point.yLow) = _split(a, b, c);
     }
 
     /// @notice The 48 compressed bytes of a point, padded to two SSZ chunks: x, with flags for the sign of y.
@@ -52,7 +55,8 @@ library Bls {
         return (bytes32(flags | point.xHigh << 128 | point.xLow >> 128), bytes32(point.xLow << 128));
     }
 
-    /// @dev A y that was zero or outside the field ends up outside it.
+    /// @dev What the precompiles would refuse stays so: a y outside the field ends up outside it or zero, and
+    /// no point of the curve has a zero y.
     function negate(G1 memory point) internal pure {
         unchecked {
             point.yHigh = P_HIGH - point.yHigh - (point.yLow > P_LOW ? 1 : 0);
@@ -60,8 +64,18 @@ library Bls {
         }
     }
 
-    function add(G1 memory a, G1 memory b) internal view returns (G1 memory) {
-        return abi.decode(_call(G1_ADD, abi.encode(a, b), 128), (G1));
+    /// @notice Adds `term` to `sum`, in place.
+    /// @dev Assembly saves 950 gas.
+    function add(G1 memory sum, G1 memory term) internal view {
+        bool ok;
+        assembly ("memory-safe") {
+            let input := mload(0x40)
+            mcopy(input, sum, 0x80)
+            mcopy(add(input, 0x80), term, 0x80)
+            ok := staticcall(gas(), G1_ADD, input, 0x100, sum, 0x80)
+            ok := and(ok, eq(returndatasize(), 0x80))
+        }
+        require(ok, PrecompileFailed(address(G1_ADD)));
     }
 
     /// @notice Whether the key whose negation is given signed the message. The key at infinity signs nothing.
@@ -73,49 +87,85 @@ library Bls {
     {
         if (negatedKey.yHigh | negatedKey.yLow == 0) return false;
 
+        // The pairing's input: the key, the message's point, the generator and the signature.
+        uint256[WORDS] memory words;
+        hashToG2(message, words);
+        (words[0], words[1]) = (negatedKey.xHigh, negatedKey.xLow);
+        (words[2], words[3]) = (negatedKey.yHigh, negatedKey.yLow);
+        (words[12], words[13]) = (GENERATOR_X_HIGH, GENERATOR_X_LOW);
+        (words[14], words[15]) = (GENERATOR_Y_HIGH, GENERATOR_Y_LOW);
         // Two field elements unpack alike, whether they are x and y or the two halves of one of them.
-        G1 memory x = unpack([signature[0], signature[1], signature[2]]);
-        G1 memory y = unpack([signature[3], signature[4], signature[5]]);
-        G1 memory generator = G1({
-            xHigh: GENERATOR_X_HIGH, xLow: GENERATOR_X_LOW, yHigh: GENERATOR_Y_HIGH, yLow: GENERATOR_Y_LOW
-        });
-        bytes memory pairs =
-            bytes.concat(abi.encode(negatedKey), hashToG2(message), abi.encode(generator, x, y));
-        return abi.decode(_call(PAIRING, pairs, 32), (bool));
+        (words[16], words[17], words[18], words[19]) = _split(signature[0], signature[1], signature[2]);
+        (words[20], words[21], words[22], words[23]) = _split(signature[3], signature[4], signature[5]);
+        _call(PAIRING, words, 0, 24, 0, 1);
+        return words[0] == 1;
     }
 
-    /// @notice RFC 9380's `hash_to_curve`. The mapping precompile clears the cofactor.
-    function hashToG2(bytes32 message) internal view returns (bytes memory) {
-        bytes32[8] memory uniform = _expand(message);
-        bytes memory u0 = bytes.concat(_reduce(uniform[0], uniform[1]), _reduce(uniform[2], uniform[3]));
-        bytes memory u1 = bytes.concat(_reduce(uniform[4], uniform[5]), _reduce(uniform[6], uniform[7]));
-        return _call(G2_ADD, bytes.concat(_call(MAP_TO_G2, u0, 256), _call(MAP_TO_G2, u1, 256)), 256);
-    }
-
-    /// @dev RFC 9380's `expand_message_xmd`, for 256 bytes.
-    function _expand(bytes32 message) private pure returns (bytes32[8] memory blocks) {
+    /// @notice RFC 9380's `hash_to_curve`. Leaves the point in words 4 to 11, and uses the others as scratch.
+    function hashToG2(bytes32 message, uint256[WORDS] memory words) internal view {
+        // `expand_message_xmd` gives 8 blocks. Each two are reduced modulo p, as a first power.
         bytes32 seed = sha256(
             abi.encodePacked(bytes32(0), bytes32(0), message, uint16(256), uint8(0), TAG_HEAD, TAG_TAIL)
         );
-        bytes32 previous;
-        for (uint8 i; i < 8; ++i) {
-            blocks[i] = previous = sha256(abi.encodePacked(seed ^ previous, i + 1, TAG_HEAD, TAG_TAIL));
+        (words[8], words[9], words[10]) = (64, 32, 64);
+        (words[13], words[14], words[15]) = (1, P_HIGH, P_LOW);
+        bytes32 low;
+        unchecked {
+            for (uint256 i; i < 8; i += 2) {
+                bytes32 high = _block(seed ^ low, i + 1);
+                low = _block(seed ^ high, i + 2);
+                (words[11], words[12]) = (uint256(high), uint256(low));
+                _call(MODEXP, words, 8, 8, i, 2);
+            }
         }
+        // The mapping clears the cofactor.
+        _call(MAP_TO_G2, words, 0, 4, 8, 8);
+        _call(MAP_TO_G2, words, 4, 4, 16, 8);
+        _call(G2_ADD, words, 8, 16, 4, 8);
     }
 
-    /// @dev A 64-byte number modulo p, as its first power.
-    function _reduce(bytes32 high, bytes32 low) private view returns (bytes memory) {
-        return _call(MODEXP, abi.encode(64, 32, 64, high, low, 1, P_HIGH, P_LOW), 64);
+    /// @dev `sha256(mixed ‖ uint8(counter) ‖ tag)`. Assembly saves 160 gas.
+    function _block(bytes32 mixed, uint256 counter) private view returns (bytes32 hash) {
+        bool ok;
+        assembly ("memory-safe") {
+            let input := mload(0x40)
+            mstore(input, mixed)
+            mstore8(add(input, 0x20), counter)
+            mstore(add(input, 0x21), TAG_HEAD)
+            mstore(add(input, 0x41), TAG_TAIL)
+            ok := staticcall(gas(), SHA256, input, 0x4d, 0x00, 0x20)
+            ok := and(ok, eq(returndatasize(), 0x20))
+            hash := mload(0x00)
+        }
+        require(ok, PrecompileFailed(address(SHA256)));
     }
 
-    /// @dev On a chain that lacks a precompile the call succeeds with no output, so the length is checked too.
-    function _call(address precompile, bytes memory input, uint256 outputLength)
+    function _split(bytes32 a, bytes32 b, bytes32 c)
         private
-        view
-        returns (bytes memory)
+        pure
+        returns (uint256, uint256, uint256, uint256)
     {
-        (bool ok, bytes memory output) = precompile.staticcall(input);
-        require(ok && output.length == outputLength, PrecompileFailed(precompile));
-        return output;
+        return (uint256(a >> 128), uint256(a << 128 | b >> 128), uint256(b << 128 >> 128), uint256(c));
+    }
+
+    /// @dev Calls a precompile from one run of `words` into another; both must lie within them. On a chain
+    /// that lacks it the call succeeds with no output, so the length is checked too. Assembly saves 7,000 gas
+    /// a signature.
+    function _call(
+        uint160 precompile,
+        uint256[WORDS] memory words,
+        uint256 input,
+        uint256 inputWords,
+        uint256 output,
+        uint256 outputWords
+    ) private view {
+        bool ok;
+        assembly ("memory-safe") {
+            let from := add(words, shl(5, input))
+            let to := add(words, shl(5, output))
+            ok := staticcall(gas(), precompile, from, shl(5, inputWords), to, shl(5, outputWords))
+            ok := and(ok, eq(returndatasize(), shl(5, outputWords)))
+        }
+        require(ok, PrecompileFailed(address(precompile)));
     }
 }

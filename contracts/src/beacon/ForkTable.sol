@@ -39,6 +39,13 @@ abstract contract ForkTable {
     address public immutable STEWARD;
     uint32 public immutable TIMELOCK;
 
+    // The last initial fork. With no steward it stays the last, so its slots need no storage read.
+    uint48 private immutable LAST_FIRST_SLOT;
+    bytes4 private immutable LAST_VERSION;
+    uint32 private immutable LAST_FINALIZED_ROOT_INDEX;
+    uint32 private immutable LAST_NEXT_COMMITTEE_INDEX;
+    uint32 private immutable LAST_EXECUTION_HASH_INDEX;
+
     Entry[] private _entries;
 
     constructor(Fork[] memory initial, address steward, uint32 timelock) {
@@ -49,6 +56,12 @@ abstract contract ForkTable {
         for (uint256 i; i < initial.length; ++i) {
             _append(initial[i], 0);
         }
+        Fork memory last = initial[initial.length - 1];
+        LAST_FIRST_SLOT = last.firstSlot;
+        LAST_VERSION = last.version;
+        LAST_FINALIZED_ROOT_INDEX = last.finalizedRootIndex;
+        LAST_NEXT_COMMITTEE_INDEX = last.nextCommitteeIndex;
+        LAST_EXECUTION_HASH_INDEX = last.executionHashIndex;
     }
 
     /// @notice Appends a fork, which counts for claims posted once the timelock has passed.
@@ -79,10 +92,22 @@ abstract contract ForkTable {
     }
 
     /// @dev The fork of a slot, by the table as it stood at the time `asOf`.
-    function _forkAt(uint256 slot, uint256 asOf) internal view returns (Entry storage entry) {
+    function _forkAt(uint256 slot, uint256 asOf) internal view returns (Fork memory fork) {
+        if (STEWARD == address(0) && slot >= LAST_FIRST_SLOT) {
+            (fork.firstSlot, fork.version) = (LAST_FIRST_SLOT, LAST_VERSION);
+            fork.finalizedRootIndex = LAST_FINALIZED_ROOT_INDEX;
+            fork.nextCommitteeIndex = LAST_NEXT_COMMITTEE_INDEX;
+            fork.executionHashIndex = LAST_EXECUTION_HASH_INDEX;
+            return fork;
+        }
         for (uint256 i = _entries.length; i != 0;) {
-            entry = _entries[--i];
-            if (entry.firstSlot <= slot && entry.effectiveAt <= asOf) return entry;
+            Entry storage entry = _entries[--i];
+            if (entry.firstSlot > slot || entry.effectiveAt > asOf) continue;
+            (fork.firstSlot, fork.version) = (entry.firstSlot, entry.version);
+            fork.finalizedRootIndex = entry.finalizedRootIndex;
+            fork.nextCommitteeIndex = entry.nextCommitteeIndex;
+            fork.executionHashIndex = entry.executionHashIndex;
+            return fork;
         }
         revert NoForkAt(slot);
     }
@@ -92,7 +117,11 @@ abstract contract ForkTable {
             _entries.length == 0 || fork.firstSlot > _entries[_entries.length - 1].firstSlot,
             InvalidFork(fork)
         );
-        require(fork.finalizedRootIndex > 1 && fork.nextCommitteeIndex > 1, InvalidFork(fork));
+        // Index 1 is a tree's own root, which an empty branch would prove.
+        require(
+            fork.finalizedRootIndex > 1 && fork.nextCommitteeIndex > 1 && fork.executionHashIndex != 1,
+            InvalidFork(fork)
+        );
 
         _entries.push(
             Entry({

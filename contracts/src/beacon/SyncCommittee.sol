@@ -24,8 +24,7 @@ library SyncCommittee {
     error NotThisCommittee();
     error BadSignature();
 
-    uint256 private constant DEPTH = 9;
-    uint256 private constant SIZE = 2 ** DEPTH;
+    uint256 private constant SIZE = 512;
     /// @dev Two thirds, rounded up.
     uint256 private constant QUORUM = 342;
     uint256 private constant ABSENTEE_BYTES = 98;
@@ -38,68 +37,106 @@ library SyncCommittee {
             MalformedAbsentees()
         );
         uint256 count = absentees.length / ABSENTEE_BYTES;
-        require(SIZE - count >= QUORUM, TooFewSigners(SIZE - count));
+        require(count <= SIZE - QUORUM, TooFewSigners(SIZE - count));
 
-        G1 memory key = Bls.unpack(signed.aggregateKey);
+        G1 memory key;
+        Bls.unpack(key, signed.aggregateKey[0], signed.aggregateKey[1], signed.aggregateKey[2]);
         bytes32 aggregateLeaf = _leaf(key);
         // The pairing wants the signers' key negated, which is the absentees' keys minus the sum of all.
         Bls.negate(key);
 
-        uint256[] memory indices = new uint256[](count);
-        bytes32[] memory leaves = new bytes32[](count);
-        for (uint256 i; i < count; ++i) {
-            bytes calldata entry = absentees[i * ABSENTEE_BYTES:];
-            indices[i] = uint16(bytes2(entry[:2]));
-            require(indices[i] < SIZE && (i == 0 || indices[i] > indices[i - 1]), MalformedAbsentees());
+        uint256[] memory leaves = new uint256[](2 * count);
+        G1 memory absent;
+        uint256 lowest;
+        unchecked {
+            for (uint256 i; i < count; ++i) {
+                uint256 index = readAbsentee(absentees, i, absent);
+                require(lowest <= index && index < SIZE, MalformedAbsentees());
+                lowest = index + 1;
 
-            G1 memory absent =
-                Bls.unpack([bytes32(entry[2:34]), bytes32(entry[34:66]), bytes32(entry[66:98])]);
-            leaves[i] = _leaf(absent);
-            key = Bls.add(key, absent);
+                (leaves[2 * i], leaves[2 * i + 1]) = (SIZE + index, uint256(_leaf(absent)));
+                Bls.add(key, absent);
+            }
         }
 
-        bytes32 keysRoot = _keysRoot(indices, leaves, signed.multiproof);
-        require(Ssz.parent(keysRoot, aggregateLeaf) == committee, NotThisCommittee());
+        require(
+            Ssz.parent(keysRoot(leaves, signed.multiproof), aggregateLeaf) == committee, NotThisCommittee()
+        );
         require(Bls.verify(key, message, signed.signature), BadSignature());
     }
 
-    function _leaf(G1 memory key) private view returns (bytes32) {
-        (bytes32 head, bytes32 tail) = Bls.compress(key);
-        return Ssz.parent(head, tail);
+    /// @notice Sets `key` from entry `i` of the absentees, who must have that many.
+    /// @dev Assembly saves 180 gas.
+    function readAbsentee(bytes calldata absentees, uint256 i, G1 memory key)
+        internal
+        pure
+        returns (uint256 index)
+    {
+        bytes32 a;
+        bytes32 b;
+        bytes32 c;
+        assembly ("memory-safe") {
+            let entry := add(absentees.offset, mul(i, ABSENTEE_BYTES))
+            index := shr(240, calldataload(entry))
+            a := calldataload(add(entry, 2))
+            b := calldataload(add(entry, 34))
+            c := calldataload(add(entry, 66))
+        }
+        Bls.unpack(key, a, b, c);
     }
 
-    /// @dev Replaces each level's known nodes by their parents, in place.
-    function _keysRoot(uint256[] memory indices, bytes32[] memory nodes, bytes32[] calldata multiproof)
-        private
+    /// @notice The root of the keys.
+    /// @param leaves For each known leaf, in rising order: its generalized index, then its hash.
+    /// @dev Takes nodes from the head of a queue and puts their parents at its tail. A multiproof that is too
+    /// short is read past its end, and refused afterwards. Assembly saves 4,600 gas with one leaf, and
+    /// 220,000 with 170.
+    function keysRoot(uint256[] memory leaves, bytes32[] calldata multiproof)
+        internal
         view
-        returns (bytes32)
+        returns (bytes32 root)
     {
-        uint256 count = nodes.length;
-        if (count == 0) {
+        if (leaves.length == 0) {
             require(multiproof.length == 1, MalformedMultiproof());
             return multiproof[0];
         }
 
         uint256 used;
-        unchecked {
-            for (uint256 level; level < DEPTH; ++level) {
-                uint256 parents;
-                for (uint256 i; i < count; ++i) {
-                    (uint256 index, bytes32 node) = (indices[i], nodes[i]);
-                    bytes32 sibling;
-                    if (i + 1 < count && indices[i + 1] == index ^ 1) {
-                        sibling = nodes[++i];
-                    } else {
-                        require(used < multiproof.length, MalformedMultiproof());
-                        sibling = multiproof[used++];
-                    }
-                    nodes[parents] = index & 1 == 0 ? Ssz.parent(node, sibling) : Ssz.parent(sibling, node);
-                    indices[parents++] = index >> 1;
+        assembly ("memory-safe") {
+            let head := mload(0x40)
+            let tail := add(head, shl(5, mload(leaves)))
+            mcopy(head, add(leaves, 0x20), sub(tail, head))
+            let sibling := multiproof.offset
+            for { let index := mload(head) } gt(index, 1) { index := mload(head) } {
+                let side := shl(5, and(index, 1))
+                mstore(side, mload(add(head, 0x20)))
+                head := add(head, 0x40)
+                // The parent's index goes in first, so that the queue is never empty.
+                mstore(tail, shr(1, index))
+                switch eq(mload(head), xor(index, 1))
+                case 0 {
+                    mstore(xor(side, 0x20), calldataload(sibling))
+                    sibling := add(sibling, 0x20)
                 }
-                count = parents;
+                default {
+                    mstore(0x20, mload(add(head, 0x20)))
+                    head := add(head, 0x40)
+                }
+                if iszero(
+                    and(
+                        eq(returndatasize(), 0x20),
+                        staticcall(gas(), 0x02, 0x00, 0x40, add(tail, 0x20), 0x20)
+                    )
+                ) { revert(0, 0) }
+                tail := add(tail, 0x40)
             }
+            root := mload(add(head, 0x20))
+            used := shr(5, sub(sibling, multiproof.offset))
         }
         require(used == multiproof.length, MalformedMultiproof());
-        return nodes[0];
+    }
+
+    function _leaf(G1 memory key) private view returns (bytes32) {
+        (bytes32 head, bytes32 tail) = Bls.compress(key);
+        return Ssz.parent(head, tail);
     }
 }

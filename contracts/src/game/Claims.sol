@@ -67,7 +67,8 @@ abstract contract Claims is IBridge {
         _size = 1;
         _root = HandoverTree.leaf(FIRST_PERIOD, committee);
         _lastCommittee = committee;
-        // Filled now, so that accepting a header never pays for a fresh slot.
+        _seats.init();
+        // Filled now, so that no header pays for a fresh slot, unless the checkpoint is before Capella.
         for (uint256 i; i < RECENT_HEADERS; ++i) {
             _executionBlockHashes[i] = checkpoint.executionBlockHash;
         }
@@ -188,8 +189,8 @@ abstract contract Claims is IBridge {
             lastCommittee: _lastCommittee,
             treePostedAt: _treePostedAt,
             rewardPool: _rewardPool,
-            claimSeats: _seats.claimCount,
-            gameSeats: _seats.gameCount
+            claimSeats: _seats.newClaim - 1,
+            gameSeats: _seats.newGame - 1
         });
     }
 
@@ -259,7 +260,7 @@ abstract contract Claims is IBridge {
         require(slot / SLOTS_PER_PERIOD <= lastPeriod, HeaderPastLastPeriod(slot, lastPeriod));
         require(_timeOf(slot) <= block.timestamp, HeaderInFuture(slot));
         require(slot > _slot, HeaderNotLater(slot, _slot));
-        // A fresh header needs a fresh last committee, so old keys must forge a handover, which can be refuted.
+        // A fresh header needs a fresh last committee, so old keys must forge a refutable handover.
         require(_isFresh(slot), HeaderTooOld(slot));
 
         if (claim.size == claim.baseSize) {
@@ -290,7 +291,8 @@ abstract contract Claims is IBridge {
         emit ClaimAccepted(id, seat, reward);
     }
 
-    /// @dev Takes from a claim whatever is ahead of the accepted state, and the reward for that from the pool.
+    /// @dev Takes from a claim whatever is ahead of the accepted state, and the reward for that from the
+    /// pool.
     function _advance(Claim memory claim, uint40 postedAt) private returns (uint128 reward) {
         if (claim.size > _size) {
             (_size, _treePostedAt) = (claim.size, postedAt);
