@@ -5,9 +5,13 @@
 
 pub mod beacon;
 #[doc(hidden)]
+pub mod chain;
+#[doc(hidden)]
 pub mod devnet;
 #[doc(hidden)]
 pub mod execution;
+#[doc(hidden)]
+pub mod game;
 #[doc(hidden)]
 pub mod history;
 #[doc(hidden)]
@@ -18,6 +22,8 @@ pub mod messages;
 pub mod net;
 #[doc(hidden)]
 pub mod source;
+#[doc(hidden)]
+pub mod store;
 pub mod tree;
 #[doc(hidden)]
 pub mod wallet;

@@ -90,7 +90,7 @@ impl Endpoint {
 
     /// Being unreachable or overloaded is an error, and starts a backoff. Any other status is a reply.
     async fn fetch(&self, request: RequestBuilder) -> Result<Reply, NetError> {
-        let mut retry_after = None;
+        let (started, mut retry_after) = (Instant::now(), None);
         let result = async {
             let mut response = request.send().await.map_err(|error| self.unreachable(error))?;
             retry_after = response.headers().get(header::RETRY_AFTER).and_then(parse_retry_after);
@@ -110,7 +110,8 @@ impl Endpoint {
 
         match &result {
             Ok(_) => self.health().errors_in_a_row = 0,
-            Err(_) => self.rest(retry_after),
+            // One that fails slowly rests for longer, so that it holds the others up only now and then.
+            Err(_) => self.rest(retry_after.or(Some(started.elapsed() * 5))),
         }
         result
     }
@@ -195,6 +196,12 @@ fn parse_retry_after(value: &header::HeaderValue) -> Option<Duration> {
     let text = value.to_str().ok()?.trim();
     let date = || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
     text.parse().ok().map(Duration::from_secs).or_else(date)
+}
+
+impl PartialEq for Endpoint {
+    fn eq(&self, other: &Self) -> bool {
+        self.url == other.url
+    }
 }
 
 impl fmt::Display for Endpoint {

@@ -66,7 +66,8 @@ impl Rpc {
     }
 
     /// Asks this endpoint first from now on.
-    pub fn prefer(&self, index: usize) {
+    pub fn prefer(&self, endpoint: &Endpoint) {
+        let index = self.endpoints.iter().position(|known| known == endpoint).unwrap_or(0);
         self.first.store(index, Ordering::Relaxed);
     }
 

@@ -99,3 +99,12 @@ async fn a_node_is_followed_page_by_page_and_asked_about_unseen_headers() {
     let verdicts = headers.map(|header| follower.history.judge_header(&header));
     assert_eq!(verdicts, [Verdict::True, Verdict::False, Verdict::False, Verdict::False, Verdict::Unknown]);
 }
+
+#[tokio::test]
+async fn mainnet_serves_handovers_that_are_only_near_final() {
+    let Some(recorded) = recorded::named("mainnet-near-final") else { return };
+    let (forks, committee) = (recorded.forks().await, recorded.bootstrap().await.current_sync_committee);
+    let handover = recorded.updates().await[0].verify(&forks, &committee).unwrap().handover.unwrap();
+    let expected = &recorded.expected.handovers[0];
+    assert_eq!((handover.leaf, handover.is_final()), (expected.next_committee_root, expected.is_final));
+}

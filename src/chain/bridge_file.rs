@@ -1,0 +1,54 @@
+//! `bridge.json`: where a bridge is. Its terms are read from the contract, so they cannot go stale here.
+
+use std::path::Path;
+
+use alloy::primitives::{Address, B256};
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    input::{self, lenient},
+    store,
+};
+
+const VERSION: u64 = 1;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BridgeFile {
+    #[serde(deserialize_with = "lenient::number::deserialize")]
+    version: u64,
+    #[serde(deserialize_with = "lenient::number::deserialize")]
+    pub chain_id: u64,
+    #[serde(deserialize_with = "lenient::hex::deserialize")]
+    pub address: Address,
+    /// The beacon block that the bridge started from.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
+    pub checkpoint: Option<B256>,
+}
+
+impl BridgeFile {
+    pub fn new(chain_id: u64, address: Address, checkpoint: B256) -> Self {
+        Self { version: VERSION, chain_id, address, checkpoint: Some(checkpoint) }
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            #[serde(with = "lenient::number")]
+            version: u64,
+        }
+        let text = input::read_text(path)?;
+        let context = || format!("{} is not a bridge file as `popos deploy` writes it", path.display());
+        let Versioned { version } = serde_json::from_str(&text).with_context(context)?;
+        ensure!(
+            version == VERSION,
+            "{} has version {version}, and this release reads {VERSION}; upgrade popos",
+            path.display()
+        );
+        serde_json::from_str(&text).with_context(context)
+    }
+
+    pub fn save(&self, path: &Path) -> Result<()> {
+        store::write_atomically(path, (serde_json::to_string_pretty(self)? + "\n").as_bytes())
+    }
+}

@@ -1,0 +1,88 @@
+//! What a sender has signed, by nonce. It is on disk before the network sees it, so that after a restart or a
+//! reorg the sender knows what may still land.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::PathBuf,
+};
+
+use alloy::primitives::{B256, Bytes, U256};
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::fees::Fees;
+use crate::store;
+
+/// How many included transactions are remembered, in case a reorg undoes them.
+const KEPT_AFTER_INCLUSION: u64 = 64;
+/// How many replaced transactions are remembered for each nonce.
+const KEPT_ATTEMPTS: usize = 32;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Entry {
+    /// That of the latest attempt; `None` if it is a cancellation, or was made by someone else with this key.
+    pub purpose: Option<String>,
+    /// Those of all attempts, any of which may be the one that lands.
+    pub purposes: BTreeSet<String>,
+    /// Each attempt's hash and description, oldest first.
+    pub attempts: Vec<(B256, String)>,
+    /// The latest attempt, signed.
+    pub raw: Bytes,
+    pub fees: Fees,
+    /// The most that it can take from the account.
+    pub cost: U256,
+    /// The chain's time when it was signed.
+    pub signed_at: u64,
+    /// Whether every endpoint turned it down.
+    pub refused: bool,
+    pub included: bool,
+}
+
+impl Entry {
+    pub fn attempt(&mut self, hash: B256, description: String) {
+        if self.attempts.len() == KEPT_ATTEMPTS {
+            self.attempts.remove(0);
+        }
+        self.attempts.push((hash, description));
+    }
+}
+
+#[derive(Default)]
+pub struct Journal {
+    pub entries: BTreeMap<u64, Entry>,
+    path: Option<PathBuf>,
+}
+
+impl Journal {
+    pub fn open(path: PathBuf) -> Result<Self> {
+        let entries = match path.exists() {
+            true => serde_json::from_slice(&store::read(&path)?).with_context(|| {
+                format!(
+                    "{} is damaged; once the account has no pending transaction, delete it",
+                    path.display()
+                )
+            })?,
+            false => BTreeMap::new(),
+        };
+        Ok(Self { entries, path: Some(path) })
+    }
+
+    pub fn save(&self) -> Result<()> {
+        self.path
+            .as_ref()
+            .map_or(Ok(()), |path| store::write_atomically(path, &serde_json::to_vec(&self.entries)?))
+    }
+
+    /// Takes note that the account's next nonce is `next`. Returns the entries that this newly shows included.
+    pub fn advance(&mut self, next: u64) -> Vec<Entry> {
+        let mut included = Vec::new();
+        for (&nonce, entry) in &mut self.entries {
+            if nonce < next && !entry.included {
+                included.push(entry.clone());
+            }
+            entry.included = nonce < next;
+        }
+        self.entries = self.entries.split_off(&next.saturating_sub(KEPT_AFTER_INCLUSION));
+        included
+    }
+}

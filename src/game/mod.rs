@@ -1,0 +1,17 @@
+//! The game's rules as a bot sees them, and each role's strategy.
+//!
+//! Nothing here does I/O or reads a clock. A strategy takes a [`Snapshot`] of one block and what has been
+//! verified of the source chain, and returns the [`Action`]s that are due.
+
+pub mod challenger;
+mod claimed;
+mod defence;
+pub mod drill;
+mod moves;
+pub mod relayer;
+mod state;
+
+pub use claimed::{ClaimedTree, Openings};
+pub use defence::Defence;
+pub use moves::{Action, Move, Node, Predecessor, Target};
+pub use state::{Accepted, Claim, ClaimSeat, Game, Posted, Snapshot, Subject, Terms, Turn};

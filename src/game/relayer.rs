@@ -1,0 +1,210 @@
+//! The relayer's strategy: claim what is new, defend it, and have it accepted.
+
+use std::collections::HashMap;
+
+use alloy::primitives::B256;
+
+use super::{Accepted, Action, ClaimSeat, Defence, Move, Posted, Snapshot, challenger::judge, moves};
+use crate::{
+    beacon::{SLOTS_PER_PERIOD, period_of},
+    history::{Finality, History, Verdict},
+    input::show_seconds,
+};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Policy {
+    /// The least source time between headers. Without one, the relayer has one claim pending at a time.
+    pub cadence: Option<u64>,
+    /// Prove claims at once, where the bridge allows it.
+    pub instant: bool,
+    /// Make no new claim.
+    pub hold: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Plan {
+    pub actions: Vec<Action>,
+    /// That of a claim among the actions. It must be saved before they are sent.
+    pub defence: Option<Defence>,
+    pub obstacle: Option<Obstacle>,
+}
+
+/// Why a header that is newer than the bridge's cannot be claimed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Obstacle {
+    #[error(
+        "the sources' latest finalized header, at slot {slot}, is {} old, and the bridge takes none older than \
+         {}; check that a source is in sync", show_seconds(*.age), show_seconds(*.max_age)
+    )]
+    Stale { slot: u64, age: u64, max_age: u64 },
+    #[error("the accepted committee of period {0} is not the source chain's; stop using this bridge")]
+    Diverged(u64),
+    #[error("no RPC endpoint serves the event with the accepted tree's peaks; add one that keeps older logs")]
+    PeaksUnknown,
+}
+
+pub fn decide(
+    snapshot: &Snapshot,
+    history: &History,
+    defences: &HashMap<B256, Defence>,
+    policy: Policy,
+) -> Plan {
+    let mut plan = Plan::default();
+    for claim in snapshot.pending().filter(|claim| claim.claimant == snapshot.me) {
+        plan.actions
+            .extend(defences.get(&claim.id).into_iter().flat_map(|defence| defence.defend(snapshot, claim)));
+    }
+
+    let ripe: Vec<(&ClaimSeat, &Posted)> = (snapshot.pending())
+        .filter(|claim| is_ripe(snapshot, history, claim))
+        .filter_map(|claim| {
+            Some((claim, claim.posted.as_ref().or(defences.get(&claim.id).map(|d| &d.posted))?))
+        })
+        .collect();
+    let mut withdraws = false;
+    match ripe[..] {
+        [] => plan.claim(snapshot, history, policy, None),
+        [(seat, posted)] if seat.claimant == snapshot.me => {
+            plan.claim(snapshot, history, policy, Some((seat, posted)));
+            if plan.defence.is_none() {
+                plan.actions
+                    .push(Move::AcceptAndWithdraw { seat: seat.seat, claim: posted.claim }.whenever());
+                withdraws = true;
+            }
+        }
+        // The base of the next claim depends on the order in which these land, so it waits.
+        _ => plan.actions.extend(
+            ripe.iter()
+                .map(|(seat, posted)| Move::Accept { seat: seat.seat, claim: posted.claim }.whenever()),
+        ),
+    }
+    plan.actions.extend(
+        moves::collect(snapshot).into_iter().filter(|action| !withdraws || action.step != Move::Withdraw),
+    );
+    plan
+}
+
+/// Another relayer's claim is accepted only if it is true and new, and its owner has had a moment to do so.
+fn is_ripe(snapshot: &Snapshot, history: &History, claim: &ClaimSeat) -> bool {
+    let grace = (snapshot.terms.window / 8).min(60);
+    let is_wanted = || {
+        snapshot.now >= snapshot.window_end(claim) + grace
+            && claim
+                .posted
+                .as_ref()
+                .is_some_and(|posted| posted.claim.header.slot > snapshot.accepted.header.slot)
+            && judge(claim, history) == Verdict::True
+    };
+    snapshot.is_acceptable(claim) && (claim.claimant == snapshot.me || is_wanted())
+}
+
+impl Plan {
+    /// Adds the next claim, if one is due. `ripe` is an own claim to accept in the same transaction.
+    fn claim(
+        &mut self,
+        snapshot: &Snapshot,
+        history: &History,
+        policy: Policy,
+        ripe: Option<(&ClaimSeat, &Posted)>,
+    ) {
+        let base = match ripe {
+            Some((_, posted)) => snapshot.accepted.after(posted, snapshot.first_period),
+            None => snapshot.accepted.clone(),
+        };
+        let is_due = |finality: &&Finality| {
+            let others =
+                snapshot.pending().filter(|claim| ripe.is_none_or(|(seat, _)| seat.seat != claim.seat));
+            !policy.hold && is_due(snapshot, history, policy, &base, finality, others)
+        };
+        let Some(finality) = latest(snapshot, history, &base).filter(is_due) else { return };
+        let posted = match propose(snapshot, history, &base, finality) {
+            Ok(posted) => posted,
+            Err(obstacle) => return self.obstacle = Some(obstacle),
+        };
+
+        if let Some(instant) = instant(snapshot, history, &posted, finality).filter(|_| policy.instant) {
+            // It stakes nothing, so a ripe claim is first accepted on its own.
+            return self.actions.extend(ripe.is_none().then(|| instant.whenever()));
+        }
+        self.defence = Defence::gather(posted.clone(), history.tree(), history);
+        let step = match ripe {
+            Some((seat, old)) => Move::AcceptAndPost { seat: seat.seat, claim: old.claim, next: posted },
+            None => Move::Post(posted),
+        };
+        self.actions.extend(self.defence.is_some().then(|| step.whenever()));
+    }
+}
+
+/// The latest header that the contract's clock has reached, if it is later than the base's.
+pub(super) fn latest<'a>(snapshot: &Snapshot, history: &'a History, base: &Accepted) -> Option<&'a Finality> {
+    history.finalities().find(|Finality { header, period, .. }| {
+        snapshot.terms.slot_clock.time_of(header.slot) <= snapshot.now
+            && (snapshot.first_period + base.size - 1..=snapshot.current_period()).contains(period)
+            && header.slot > base.header.slot
+    })
+}
+
+fn is_due<'a>(
+    snapshot: &Snapshot,
+    history: &History,
+    policy: Policy,
+    base: &Accepted,
+    finality: &Finality,
+    mut pending: impl Iterator<Item = &'a ClaimSeat>,
+) -> bool {
+    let clock = snapshot.terms.slot_clock;
+    let lead_over = |slot| clock.time_of(finality.header.slot).saturating_sub(clock.time_of(slot));
+    let is_instant =
+        policy.instant && snapshot.terms.instant && finality.period <= snapshot.first_period + base.size;
+    let covers = |claim: &ClaimSeat| {
+        let near = |posted: &Posted| {
+            lead_over(posted.claim.header.slot) < policy.cadence.unwrap_or(snapshot.terms.window).max(1)
+        };
+        match claim.claimant == snapshot.me {
+            true => policy.cadence.is_none() || claim.posted.as_ref().is_none_or(near),
+            // A stranger might throw a challenged claim away, to stall whoever relies on it.
+            false => {
+                !is_instant
+                    && claim.open_games == 0
+                    && claim.posted.as_ref().is_some_and(near)
+                    && judge(claim, history) == Verdict::True
+            }
+        }
+    };
+    lead_over(base.header.slot) >= policy.cadence.unwrap_or(0) && !pending.any(covers)
+}
+
+fn propose(
+    snapshot: &Snapshot,
+    history: &History,
+    base: &Accepted,
+    finality: &Finality,
+) -> Result<Posted, Obstacle> {
+    let (slot, terms) = (finality.header.slot, &snapshot.terms);
+    if history.tree().committee(base.size - 1) != Some(base.last_committee) {
+        return Err(Obstacle::Diverged(snapshot.first_period + base.size - 1));
+    }
+    if !snapshot.is_fresh(slot) {
+        return Err(Obstacle::Stale {
+            slot,
+            age: snapshot.now - terms.slot_clock.time_of(slot),
+            max_age: terms.max_age,
+        });
+    }
+    let size = finality.period - snapshot.first_period + 1;
+    Posted::new(base, history.tree(), size, finality.header).ok_or(Obstacle::PeaksUnknown)
+}
+
+fn instant(snapshot: &Snapshot, history: &History, posted: &Posted, finality: &Finality) -> Option<Move> {
+    let handover = match posted.claim.size - posted.claim.base_size {
+        0 => None,
+        1 => {
+            let handover = history.handover(finality.period - 1).filter(|handover| handover.is_final())?;
+            let ended = (period_of(handover.attested.slot) + 1) * SLOTS_PER_PERIOD;
+            Some(snapshot.is_fresh(ended).then(|| handover.clone().into())?)
+        }
+        _ => return None,
+    };
+    let finality_proof = finality.proof.clone().into();
+    snapshot.terms.instant.then(|| Move::PostInstant { posted: posted.clone(), handover, finality_proof })
+}
