@@ -2,6 +2,7 @@
 
 pub mod anvil;
 mod chain;
+pub mod evm;
 mod keys;
 pub mod server;
 mod sparse;
