@@ -5,7 +5,11 @@
 
 pub mod beacon;
 #[doc(hidden)]
+pub mod bot;
+#[doc(hidden)]
 pub mod chain;
+#[doc(hidden)]
+pub mod cli;
 #[doc(hidden)]
 pub mod devnet;
 #[doc(hidden)]

@@ -1,6 +1,6 @@
 //! `bridge.json`: where a bridge is. Its terms are read from the contract, so they cannot go stale here.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use alloy::primitives::{Address, B256};
 use anyhow::{Context, Result, ensure};
@@ -48,7 +48,22 @@ impl BridgeFile {
         serde_json::from_str(&text).with_context(context)
     }
 
-    pub fn save(&self, path: &Path) -> Result<()> {
-        store::write_atomically(path, (serde_json::to_string_pretty(self)? + "\n").as_bytes())
+    pub fn check_writable(path: &Path) -> Result<()> {
+        let shown = path.display();
+        ensure!(!path.is_dir(), "{shown} is a folder; name a file in it");
+        tempfile::tempfile_in(store::folder_of(path)).with_context(|| format!("cannot write {shown}"))?;
+        Ok(())
+    }
+
+    /// A file that is there may be the only record of another bridge, so it is kept. Returns its new name.
+    pub fn save(&self, path: &Path) -> Result<Option<PathBuf>> {
+        let mut spare = (1u32..).map(|number| path.with_added_extension(number.to_string()));
+        let is_taken = path.metadata().is_ok_and(|file| file.len() > 0);
+        let kept = is_taken.then(|| spare.find(|name| !name.exists())).flatten();
+        if let Some(kept) = &kept {
+            std::fs::copy(path, kept).with_context(|| format!("cannot write {}", kept.display()))?;
+        }
+        store::write_atomically(path, (serde_json::to_string_pretty(self)? + "\n").as_bytes())?;
+        Ok(kept)
     }
 }

@@ -1,19 +1,20 @@
 //! Putting a bridge on chain.
 
 use alloy::{
-    primitives::{Address, B256, Bytes, U256},
+    primitives::{Address, B256, Bytes, U64, U256},
     sol_types::SolConstructor,
 };
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 
 use super::{
-    Sender, Tx,
+    Sender, Tx, View,
     abi::{Bridge, Verifier},
 };
 use crate::{
     beacon::{ForkTable, Header},
     game::Terms,
+    input::show_amount,
     net::{Rpc, RpcError},
 };
 
@@ -46,6 +47,23 @@ impl Deployment {
             self.committee,
         ));
         [&Bridge::BYTECODE[..], &arguments.abi_encode()].concat().into()
+    }
+
+    /// Fails unless the account can pay for both contracts, since the first is of no use alone.
+    pub async fn check_funds(&self, view: &View, account: Address) -> Result<()> {
+        let gas: U64 = view.endpoint.call("eth_estimateGas", [json!({"data": self.verifier_code()})]).await?;
+        // The bridge cannot be simulated without its verifier. It is the larger, and fills a ring of hashes.
+        let gas = U256::from(gas) * U256::from(Verifier::BYTECODE.len() + 2 * Bridge::BYTECODE.len())
+            / U256::from(Verifier::BYTECODE.len());
+        let (need, held) =
+            (gas * U256::from(view.gas_price().await?) * U256::from(2), view.balance(account).await?);
+        ensure!(
+            held >= need,
+            "deploying may take {}, and {account} holds {}; fund that account",
+            show_amount(need),
+            show_amount(held)
+        );
+        Ok(())
     }
 
     /// Deploys the verifier and then the bridge, and returns the bridge's address.

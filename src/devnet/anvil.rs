@@ -3,7 +3,7 @@
 use std::{path::Path, process::Stdio, time::Duration};
 
 use alloy::{
-    primitives::{B256, U256, keccak256},
+    primitives::{B256, U64, U256, keccak256},
     signers::local::PrivateKeySigner,
 };
 use anyhow::{Context, Result};
@@ -68,6 +68,12 @@ impl Anvil {
             rpc.call::<Value>("anvil_setBalance", (account(index).address(), U256::from(BALANCE))).await?;
         }
         Ok(Self { url, rpc, _process: process })
+    }
+
+    /// The latest block's timestamp.
+    pub async fn now(&self) -> Result<u64> {
+        let block: Value = self.rpc.call("eth_getBlockByNumber", ("latest", false)).await?;
+        Ok(serde_json::from_value::<U64>(block["timestamp"].clone())?.to())
     }
 
     /// Moves the chain's clock on, and mines a block.

@@ -4,6 +4,7 @@ pub mod anvil;
 mod chain;
 pub mod evm;
 mod keys;
+pub mod rig;
 pub mod server;
 mod sparse;
 mod views;

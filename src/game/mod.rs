@@ -7,6 +7,7 @@ pub mod challenger;
 mod claimed;
 mod defence;
 pub mod drill;
+pub mod economics;
 mod moves;
 pub mod relayer;
 mod state;

@@ -2,6 +2,7 @@
 
 mod follower;
 mod node;
+mod origin;
 mod recording;
 mod watched;
 
@@ -11,6 +12,7 @@ use alloy::primitives::B256;
 use anyhow::{Context, Result, ensure};
 pub use follower::Follower;
 pub use node::{Node, ScheduledFork};
+pub use origin::Origin;
 use recording::Recording;
 
 use crate::{

@@ -61,9 +61,12 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
     input::read(path, MAX_FILE_BYTES)
 }
 
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// Replaces a file, and returns once the new one would survive a power cut.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // One fixed name, so that writes cut short leave no more than one stray file for each real one.
     let mut draft = path.as_os_str().to_owned();
     draft.push(".draft");
@@ -72,7 +75,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
         file.write_all(bytes)?;
         file.sync_all()?;
         fs::rename(&draft, path)?;
-        File::open(folder)?.sync_all()
+        File::open(folder_of(path))?.sync_all()
     };
     write().with_context(|| format!("cannot write {}", path.display()))
 }

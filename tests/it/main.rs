@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod apps;
+mod bots;
 mod following;
 mod support;
 mod wallet;

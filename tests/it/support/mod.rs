@@ -2,6 +2,7 @@
 
 pub mod anvil;
 pub mod recorded;
+pub mod rig;
 
 use std::path::PathBuf;
 

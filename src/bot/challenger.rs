@@ -1,0 +1,105 @@
+//! The challenger: its strategy, and the alarm that it raises with or without a key.
+
+use std::collections::HashMap;
+
+use alloy::primitives::{B256, U256};
+use anyhow::{Result, anyhow};
+use tracing::{info, warn};
+
+use super::{Orders, Role, Situation};
+use crate::{
+    game::{Action, ClaimSeat, Move, Snapshot, challenger, economics},
+    history::Verdict,
+    input::show_time,
+};
+
+pub struct Challenger {
+    /// How long before a window ends to stop waiting for the sources; by default, a quarter of the window.
+    margin: Option<u64>,
+    /// What has been logged of each pending claim.
+    verdicts: HashMap<(u32, B256), Verdict>,
+}
+
+impl Challenger {
+    pub fn new(margin: Option<u64>) -> Self {
+        Self { margin, verdicts: HashMap::new() }
+    }
+
+    fn margin(&self, situation: &Situation) -> u64 {
+        let margin = self.margin.unwrap_or(situation.snapshot.terms.window / 4);
+        // Sources that are about to answer get half of it. A chain that makes no block shows no time passing.
+        (if situation.is_informed { margin } else { margin / 2 }).saturating_add(situation.idle)
+    }
+
+    fn announce(&mut self, Situation { snapshot, history, .. }: &Situation) {
+        let known = std::mem::take(&mut self.verdicts);
+        for claim in snapshot.pending() {
+            let (seat, id, verdict) = (claim.seat, claim.id, challenger::judge(claim, history));
+            match verdict {
+                _ if known.get(&(seat, id)) == Some(&verdict) => {}
+                Verdict::True => info!(%id, "claim {seat} is true"),
+                Verdict::False => warn!(%id, "claim {seat} is false"),
+                Verdict::Unknown => info!(%id, "the sources cannot tell yet whether claim {seat} is true"),
+            }
+            self.verdicts.insert((seat, id), verdict);
+        }
+    }
+
+    /// For a claim that should be challenged by now, and that this account has no game on.
+    fn alarm(&self, snapshot: &Snapshot, claim: &ClaimSeat, margin: u64) -> Option<anyhow::Error> {
+        let window_end = snapshot.window_end(claim);
+        let what = match self.verdicts.get(&(claim.seat, claim.id))? {
+            Verdict::False => "is false",
+            Verdict::Unknown if snapshot.now.saturating_add(margin) >= window_end => "cannot be verified",
+            _ => return None,
+        };
+        Some(anyhow!("claim {} {what}, and can be accepted from {}", claim.seat, show_time(window_end)))
+    }
+}
+
+impl Role for Challenger {
+    async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
+        self.announce(situation);
+        let margin = self.margin(situation);
+        let Situation { snapshot, history, reader, gas_price, .. } = situation;
+        if snapshot.me.is_zero() {
+            let problems =
+                snapshot.pending().filter_map(|claim| self.alarm(snapshot, claim, margin)).collect();
+            return Ok(Orders { problems, ..Orders::default() });
+        }
+
+        // Only events show a game that is over, so they are searched only when a bond is about to be staked.
+        let mut actions = challenger::decide(snapshot, history, margin);
+        let is_challenged =
+            |claim: &&ClaimSeat| actions.iter().any(|a| challenged_seat(a) == Some(claim.seat));
+        let challenged: Vec<ClaimSeat> = snapshot.pending().filter(is_challenged).cloned().collect();
+        for claim in &challenged {
+            reader.find_losses(snapshot, claim).await;
+        }
+        if !challenged.is_empty() {
+            actions = challenger::decide(snapshot, history, margin);
+        }
+
+        let is_unopposed = |claim: &&ClaimSeat| {
+            let is_refuted =
+                |action: &Action| matches!(action.step, Move::Refute { seat, .. } if seat == claim.seat);
+            self.verdicts.get(&(claim.seat, claim.id)) == Some(&Verdict::False)
+                && snapshot.my_games(claim).next().is_none()
+                && !actions
+                    .iter()
+                    .any(|action| is_refuted(action) || challenged_seat(action) == Some(claim.seat))
+        };
+        let unopposed = snapshot.pending().filter(is_unopposed);
+        let problems = unopposed.filter_map(|claim| self.alarm(snapshot, claim, margin)).collect();
+        let games = actions.iter().filter_map(challenged_seat).count().max(1);
+        let each = U256::from(snapshot.terms.bond) + U256::from(economics::defence_cost(*gas_price));
+        Ok(Orders { actions, problems, need: each * U256::from(games), is_finished: false })
+    }
+}
+
+pub(super) fn challenged_seat(action: &Action) -> Option<u32> {
+    match action.step {
+        Move::ChallengeHeader { seat, .. } | Move::ChallengeTree { seat, .. } => Some(seat),
+        _ => None,
+    }
+}

@@ -1,0 +1,161 @@
+//! What a bot shows to Prometheus, and its health.
+
+use std::{
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
+
+use alloy::primitives::{U256, utils::format_ether};
+use axum::{
+    Router,
+    extract::State,
+    http::{StatusCode, header},
+    response::IntoResponse,
+    routing::get,
+};
+use prometheus_client::{
+    collector::Collector,
+    encoding::{DescriptorEncoder, EncodeMetric, text},
+    metrics::{MetricType, counter::ConstCounter, gauge::ConstGauge},
+    registry::Registry,
+};
+
+use super::{Situation, Watch};
+use crate::{
+    game::{challenger::judge, economics},
+    history::Verdict,
+    net::Rpc,
+};
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+/// Room for a round in which every request is slow.
+const SLOWEST_ROUND: Duration = Duration::from_secs(180);
+
+#[derive(Clone, Debug)]
+pub struct Metrics {
+    readings: Arc<Mutex<Readings>>,
+    /// How long a healthy bot can go without ending a round.
+    patience: Duration,
+}
+
+#[derive(Debug, Default)]
+struct Readings {
+    /// Each with its name and help.
+    gauges: Vec<(&'static str, &'static str, f64)>,
+    /// By kind and name of source.
+    errors: Vec<(&'static str, String, u64)>,
+    lacks_fork: bool,
+    problems: Vec<String>,
+    round_ended_at: Option<Instant>,
+}
+
+impl Metrics {
+    pub fn new(poll: Duration) -> Self {
+        Self { readings: Arc::default(), patience: poll.saturating_add(SLOWEST_ROUND) }
+    }
+
+    pub fn router(&self) -> Router {
+        Router::new().route("/metrics", get(metrics)).route("/health", get(health)).with_state(self.clone())
+    }
+
+    pub(super) fn observe(&self, situation: &Situation, need: U256) {
+        let Situation { snapshot, history, balance, .. } = situation;
+        let age = |slot| snapshot.now.saturating_sub(snapshot.terms.slot_clock.time_of(slot)) as f64;
+        let verified = history.finalities().next().map(|finality| age(finality.header.slot));
+        let count =
+            |verdict| snapshot.pending().filter(|claim| judge(claim, history) == verdict).count() as f64;
+        let deadline = economics::next_deadline(snapshot).map(|at| at.saturating_sub(snapshot.now) as f64);
+        let ether = |wei: U256| format_ether(wei).parse().unwrap_or(f64::INFINITY);
+        self.readings().gauges = vec![
+            ("block_time_seconds", "The time of the last block read", snapshot.now as f64),
+            ("accepted_slot", "The slot of the accepted header", snapshot.accepted.header.slot as f64),
+            ("bridge_lag_seconds", "The age of the accepted header", age(snapshot.accepted.header.slot)),
+            (
+                "source_lag_seconds",
+                "The age of the latest verified header",
+                verified.unwrap_or(f64::INFINITY),
+            ),
+            ("pending_claims", "Claims that are pending", snapshot.pending().count() as f64),
+            ("false_claims", "Pending claims that the sources contradict", count(Verdict::False)),
+            ("unknown_claims", "Pending claims that the sources cannot judge yet", count(Verdict::Unknown)),
+            ("open_games", "Games that are open", snapshot.games.len() as f64),
+            ("least_clock_seconds", "The least time left for an own move", deadline.unwrap_or(f64::INFINITY)),
+            ("balance_ether", "What the account holds", ether(*balance)),
+            ("needed_ether", "What the account should hold", ether(need)),
+            ("credit_ether", "What the contract owes the account", ether(snapshot.credit)),
+        ];
+    }
+
+    pub(super) fn end_round(&self, problems: &[String], watch: &Watch, rpc: &Rpc) {
+        // Numbered, since two URLs can differ only in the parts that are secret.
+        let beacons = watch.follower().into_iter().flat_map(|follower| follower.faults()).zip(1..);
+        let beacons = beacons.map(|((name, errors), place)| ("beacon", format!("{place} {name}"), errors));
+        let rpcs = rpc
+            .endpoints()
+            .iter()
+            .zip(1..)
+            .map(|(rpc, place)| ("rpc", format!("{place} {rpc}"), rpc.errors()));
+        let mut readings = self.readings();
+        readings.errors = beacons.chain(rpcs).collect();
+        readings.lacks_fork = watch.follower().is_some_and(|follower| follower.missing_fork().is_some());
+        readings.problems = problems.to_vec();
+        readings.round_ended_at = Some(Instant::now());
+    }
+
+    fn ailments(&self) -> Vec<String> {
+        let readings = self.readings();
+        match readings.round_ended_at {
+            None => vec!["starting".into()],
+            Some(at) if at.elapsed() > self.patience => vec!["no round has ended for too long".into()],
+            Some(_) => readings.problems.clone(),
+        }
+    }
+
+    fn readings(&self) -> MutexGuard<'_, Readings> {
+        self.readings.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Collector for Metrics {
+    fn encode(&self, mut encoder: DescriptorEncoder) -> std::fmt::Result {
+        let healthy =
+            ("healthy", "Whether the last round did all that was due", self.ailments().is_empty().into());
+        let readings = self.readings();
+        let fork = (
+            "missing_fork",
+            "Whether a source schedules a fork that the contract lacks",
+            readings.lacks_fork.into(),
+        );
+        for (name, help, value) in readings.gauges.iter().copied().chain([healthy, fork]) {
+            ConstGauge::new(value).encode(encoder.encode_descriptor(
+                name,
+                help,
+                None,
+                MetricType::Gauge,
+            )?)?;
+        }
+        let help = "Failed requests and bad replies.";
+        let mut errors = encoder.encode_descriptor("source_errors", help, None, MetricType::Counter)?;
+        for (kind, source, count) in &readings.errors {
+            // The encoder does not escape a label's value, and a folder's name can hold anything.
+            let source = source.replace(['"', '\\'], "_");
+            ConstCounter::new(*count)
+                .encode(errors.encode_family(&[("kind", *kind), ("source", &source)])?)?;
+        }
+        Ok(())
+    }
+}
+
+async fn metrics(State(metrics): State<Metrics>) -> impl IntoResponse {
+    let (mut registry, mut page) = (Registry::with_prefix("popos"), String::new());
+    registry.register_collector(Box::new(metrics));
+    let encoded = text::encode(&mut page, &registry).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR);
+    encoded.map(|()| ([(header::CONTENT_TYPE, OPEN_METRICS)], page))
+}
+
+async fn health(State(metrics): State<Metrics>) -> impl IntoResponse {
+    match metrics.ailments()[..] {
+        [] => (StatusCode::OK, "ok\n".to_owned()),
+        ref ailments => (StatusCode::SERVICE_UNAVAILABLE, ailments.join("\n") + "\n"),
+    }
+}

@@ -1,0 +1,226 @@
+//! The loop that every bot runs: read one block, catch up with the source chain, decide, send.
+
+mod challenger;
+mod drill;
+mod metrics;
+mod relayer;
+mod watch;
+
+use std::time::{Duration, Instant};
+
+use alloy::primitives::U256;
+use anyhow::{Error, Result, anyhow, bail};
+pub use challenger::Challenger;
+pub use drill::{Drill, Exercise};
+pub use metrics::Metrics;
+pub use relayer::Relayer;
+use tracing::{error, info, warn};
+pub use watch::Watch;
+
+use crate::{
+    chain::{Reader, Sender, Tx, View, abi},
+    game::{Action, Move, Snapshot, economics},
+    history::History,
+    input::show_amount,
+};
+
+/// How many rounds in a row may fail before `--once` gives up. One failure is ordinary: the chain moved on.
+const ATTEMPTS: u32 = 4;
+/// How long `--once` waits for its transactions.
+const ONCE_TIMEOUT: Duration = Duration::from_secs(900);
+/// The first pause while something is in flight. It doubles, up to the polling interval.
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+/// If the sources took longer than this, the chain is read again before anything is decided.
+const SNAPSHOT_LIFETIME: Duration = Duration::from_secs(2);
+/// How long a bot that is told to stop takes for a last look at its stakes.
+const LAST_LOOK: Duration = Duration::from_secs(5);
+
+/// What a role decides on.
+pub struct Situation<'a> {
+    pub snapshot: Snapshot,
+    pub view: &'a View,
+    pub reader: &'a Reader,
+    pub history: &'a History,
+    /// Whether the sources have said all that they can about this snapshot.
+    pub is_informed: bool,
+    /// For how many seconds this has been the latest block.
+    pub idle: u64,
+    pub balance: U256,
+    pub gas_price: u128,
+}
+
+#[derive(Default)]
+pub struct Orders {
+    pub actions: Vec<Action>,
+    /// What is due and cannot be done.
+    pub problems: Vec<Error>,
+    /// What the account should hold for the role to do its job.
+    pub need: U256,
+    /// Whether the role has nothing left to do, ever.
+    pub is_finished: bool,
+}
+
+pub trait Role {
+    fn decide(&mut self, situation: &mut Situation<'_>) -> impl Future<Output = Result<Orders>>;
+}
+
+pub struct Bot<R> {
+    pub role: R,
+    pub reader: Reader,
+    pub watch: Watch,
+    /// `None` for a bot that only watches.
+    pub sender: Option<Sender>,
+    pub metrics: Metrics,
+    pub poll: Duration,
+    /// Stop as soon as nothing is due.
+    pub once: bool,
+}
+
+/// What a bot remembers from one round to the next. None of it has to outlive the process.
+#[derive(Default)]
+struct Memory {
+    snapshot: Option<Snapshot>,
+    head_seen: Option<(u64, Instant)>,
+    in_flight: usize,
+    /// Those of the last round, so that one that lasts is logged once.
+    problems: Vec<String>,
+    is_poor: bool,
+}
+
+#[derive(Default)]
+struct Outcome {
+    /// Whether another round would do something even if the chain stood still.
+    is_busy: bool,
+    has_progressed: bool,
+    is_finished: bool,
+    deferred: usize,
+    problems: Vec<Error>,
+}
+
+impl<R: Role> Bot<R> {
+    /// Runs until the role is done or `stop` resolves. A round can be cut at any point, as by `kill -9`.
+    pub async fn run(mut self, stop: impl Future) -> Result<()> {
+        let mut memory = Memory::default();
+        tokio::select! {
+            result = self.rounds(&mut memory) => return result,
+            _ = stop => {}
+        }
+        let last_look = tokio::time::timeout(LAST_LOOK, self.reader.read()).await.ok().and_then(Result::ok);
+        match last_look.map(|(snapshot, _)| snapshot).or(memory.snapshot).as_ref().map(economics::exposure) {
+            None => warn!("stopping before the bridge could be read, so any stakes are unknown"),
+            Some(stakes) if stakes.is_empty() => info!("stopping; no stake is exposed"),
+            Some(stakes) => stakes.iter().for_each(|stake| warn!("stopping with a stake exposed: {stake}")),
+        }
+        if memory.in_flight > 0 {
+            warn!("stopping with {} transactions in flight, which may stake more", memory.in_flight);
+        }
+        if self.once { bail!("stopped before all that is due was done") } else { Ok(()) }
+    }
+
+    async fn rounds(&mut self, memory: &mut Memory) -> Result<()> {
+        let (mut failures, mut pause, mut progressed_at) = (0, FIRST_PAUSE, Instant::now());
+        loop {
+            let mut outcome = match self.round(memory).await {
+                Ok(outcome) => outcome,
+                // What is wrong from the start is a mistake in the settings, unless the node is only down.
+                Err(error) if memory.snapshot.is_none() && !crate::net::is_outage(&error) => {
+                    return Err(error);
+                }
+                Err(error) => Outcome { problems: vec![error], ..Outcome::default() },
+            };
+            let problems: Vec<String> = outcome.problems.iter().map(|error| format!("{error:#}")).collect();
+            self.metrics.end_round(&problems, &self.watch, &self.reader.rpc);
+            if outcome.has_progressed {
+                (pause, progressed_at) = (FIRST_PAUSE, Instant::now());
+            }
+            failures = if problems.is_empty() || outcome.is_busy { 0 } else { failures + 1 };
+
+            if outcome.is_finished && !outcome.is_busy {
+                return outcome.problems.pop().map_or(Ok(()), Err);
+            } else if !self.once {
+                problems
+                    .iter()
+                    .filter(|p| !memory.problems.contains(p))
+                    .for_each(|problem| error!("{problem}"));
+                memory.problems = problems;
+            } else if failures >= ATTEMPTS {
+                return Err(outcome.problems.swap_remove(0));
+            } else if progressed_at.elapsed() > ONCE_TIMEOUT {
+                let late =
+                    anyhow!("a transaction is not included yet; run again, perhaps with a higher --max-fee");
+                return Err(outcome.problems.into_iter().next().unwrap_or(late));
+            }
+
+            let is_idle = !outcome.is_busy && outcome.problems.is_empty();
+            if is_idle && self.once && outcome.deferred > 0 {
+                bail!("the gas price is above --gas-ceiling, so what has no deadline was not sent");
+            } else if is_idle && self.once {
+                return Ok(());
+            }
+            tokio::time::sleep(if is_idle { self.poll } else { pause.min(self.poll) }).await;
+            pause = if is_idle { FIRST_PAUSE } else { pause.saturating_mul(2).min(self.poll) };
+        }
+    }
+
+    async fn round(&mut self, memory: &mut Memory) -> Result<Outcome> {
+        let (mut snapshot, mut view) = self.reader.read().await?;
+        memory.snapshot = Some(snapshot.clone());
+        let read_at = Instant::now();
+        let mut news = self.watch.catch_up(&snapshot, self.poll).await;
+        if read_at.elapsed() > SNAPSHOT_LIFETIME {
+            let earlier = snapshot;
+            (snapshot, view) = self.reader.read().await?;
+            news.has_more |=
+                snapshot.pending().any(|claim| earlier.pending().all(|seen| seen.id != claim.id));
+        }
+
+        let head_seen = memory.head_seen.filter(|(number, _)| *number == view.head.number);
+        let (_, seen_at) = *memory.head_seen.insert(head_seen.unwrap_or((view.head.number, Instant::now())));
+        let (balance, gas_price) = tokio::try_join!(view.balance(snapshot.me), view.gas_price())?;
+        let mut situation = Situation {
+            snapshot,
+            view: &view,
+            reader: &self.reader,
+            history: self.watch.history()?,
+            is_informed: !news.has_more && !news.may_recover,
+            idle: seen_at.elapsed().as_secs(),
+            balance,
+            gas_price,
+        };
+        let mut orders = self.role.decide(&mut situation).await?;
+        self.metrics.observe(&situation, orders.need);
+
+        let is_poor = balance < orders.need;
+        if is_poor && !memory.is_poor {
+            let (me, held, need) = (situation.snapshot.me, show_amount(balance), show_amount(orders.need));
+            warn!("{me} holds {held}, and should hold at least {need}; fund that account");
+        }
+        memory.is_poor = is_poor;
+        if !self.once && !is_poor && !economics::is_worth_withdrawing(&situation.snapshot, gas_price) {
+            orders.actions.retain(|action| action.step != Move::Withdraw);
+        }
+
+        let mut outcome = Outcome {
+            is_busy: news.has_more,
+            has_progressed: news.has_more,
+            is_finished: orders.is_finished,
+            deferred: 0,
+            problems: news.problems.into_iter().chain(orders.problems).collect(),
+        };
+        let Some(sender) = &mut self.sender else { return Ok(outcome) };
+        let wanted = orders.actions.iter().map(|action| transaction(action, &situation));
+        let round = sender.submit(&view, wanted.collect()).await?;
+        memory.in_flight = round.in_flight;
+        outcome.is_busy |= round.in_flight > 0;
+        outcome.has_progressed |= round.landed.iter().any(|landed| landed.succeeded);
+        outcome.deferred = round.deferred;
+        outcome.problems.extend(round.failures);
+        Ok(outcome)
+    }
+}
+
+fn transaction(Action { step, deadline }: &Action, Situation { snapshot, reader, .. }: &Situation) -> Tx {
+    let (data, value) = abi::encode_move(step, &snapshot.terms, snapshot.me);
+    let (purpose, description) = (step.purpose(), step.describe(snapshot.first_period));
+    Tx { purpose, description, to: Some(reader.file.address), value, data, deadline: *deadline }
+}

@@ -1,0 +1,81 @@
+//! The relayer: its strategy, and the evidence on disk that lets it keep its collateral.
+
+use alloy::primitives::U256;
+use anyhow::{Result, anyhow};
+
+use super::{Orders, Role, Situation};
+use crate::{
+    game::{
+        Defence, Move, Turn, challenger, economics,
+        relayer::{self, Policy},
+    },
+    history::Verdict,
+    input::show_amount,
+    store::Defences,
+};
+
+pub struct Relayer {
+    pub policy: Policy,
+    pub defences: Defences,
+}
+
+impl Role for Relayer {
+    async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
+        let mut problems = self.recover(situation);
+        let Situation { snapshot, history, balance, gas_price, .. } = &*situation;
+        let plan =
+            |hold| relayer::decide(snapshot, history, self.defences.all(), Policy { hold, ..self.policy });
+        let mut chosen = plan(!situation.is_informed);
+
+        let is_staking = chosen.actions.iter().any(|action| matches!(action.step, Move::Post(_)));
+        let stake = if is_staking { snapshot.terms.collateral } else { 0 };
+        let need = U256::from(stake) + U256::from(economics::defence_cost(*gas_price));
+        if chosen.defence.is_some() && *balance < need {
+            problems.push(anyhow!(
+                "cannot claim: that takes {} with the gas to defend it, and {} holds {}; fund that account",
+                show_amount(need),
+                snapshot.me,
+                show_amount(*balance)
+            ));
+            chosen = plan(true);
+        }
+        // A full disk must stop new claims, but not the defence of those that are pending.
+        let defence = chosen.defence.take();
+        let fallback = defence.is_some().then(|| plan(true));
+        if let Some(Err(error)) = defence.map(|defence| self.defences.save(defence, snapshot.now)) {
+            problems.push(error);
+            chosen = fallback.unwrap_or_default();
+        }
+        problems.extend(self.defences.prune(snapshot).err());
+        problems.extend(chosen.obstacle.map(Into::into));
+        Ok(Orders { actions: chosen.actions, problems, need, is_finished: false })
+    }
+}
+
+impl Relayer {
+    /// Rebuilds what it can of evidence that is gone, and says which games cannot be played without it.
+    fn recover(&mut self, Situation { snapshot, history, .. }: &Situation) -> Vec<anyhow::Error> {
+        let mut problems = Vec::new();
+        for claim in snapshot.pending().filter(|claim| claim.claimant == snapshot.me) {
+            let is_missing = !self.defences.all().contains_key(&claim.id);
+            let posted = claim
+                .posted
+                .clone()
+                .filter(|_| is_missing && challenger::judge(claim, history) != Verdict::False);
+            let rebuilt = posted.and_then(|posted| Defence::gather(posted, history.tree(), history));
+            problems.extend(rebuilt.and_then(|defence| self.defences.save(defence, snapshot.now).err()));
+
+            let defence = self.defences.all().get(&claim.id);
+            let has_proof = defence.is_some_and(|defence| defence.finality_proof.is_some());
+            let is_helpless = |turn| if turn == Turn::ProveHeader { !has_proof } else { defence.is_none() };
+            if snapshot.games_of(claim).any(|game| is_helpless(game.turn)) {
+                problems.push(anyhow!(
+                    "claim {} is challenged, and its evidence is not in the data directory; restart with the \
+                     --data-dir that made the claim",
+                    claim.seat
+                ));
+            }
+        }
+        problems
+    }
+}

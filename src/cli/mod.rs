@@ -1,0 +1,141 @@
+//! The command lines of the three binaries.
+
+mod bots;
+mod config;
+mod deploy;
+mod drill;
+mod key;
+mod logging;
+mod money;
+mod options;
+mod status;
+mod steward;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
+use clap_complete::Shell;
+use options::Common;
+
+/// An optimistic bridge that brings finalized Ethereum headers to EVM chains.
+#[derive(Parser)]
+#[command(name = "popos", version)]
+struct Popos {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Deploy a bridge that starts from a checkpoint
+    Deploy(deploy::Args),
+    /// Show the accepted header, claims, games, deadlines and credit
+    Status(status::Args),
+    /// Lie to a bridge, or harass its relayers, to see that your bots answer
+    Drill(drill::Args),
+    /// Collect what a bridge owes your account
+    Withdraw(money::Withdraw),
+    /// Add to the pool that rewards relayers; this cannot be taken back
+    Fund(money::Fund),
+    /// Keep the fork table ahead of the source chain
+    #[command(subcommand)]
+    Steward(steward::Command),
+    /// Print a shell's completions
+    Completions {
+        shell: Shell,
+        #[arg(default_value = "popos")]
+        program: Program,
+    },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Program {
+    Popos,
+    PoposRelayer,
+    PoposChallenger,
+}
+
+impl Program {
+    fn command(self) -> clap::Command {
+        match self {
+            Self::Popos => Popos::command(),
+            Self::PoposRelayer => bots::Relayer::command(),
+            Self::PoposChallenger => bots::Challenger::command(),
+        }
+    }
+}
+
+impl Command {
+    async fn run(self) -> Result<()> {
+        match self {
+            Self::Deploy(args) => args.run().await,
+            Self::Status(args) => args.run().await,
+            Self::Drill(args) => args.run().await,
+            Self::Withdraw(args) => args.run().await,
+            Self::Fund(args) => args.run().await,
+            Self::Steward(command) => command.run().await,
+            Self::Completions { shell, program } => {
+                let (mut command, mut script) = (program.command(), Vec::new());
+                let name = command.get_name().to_owned();
+                clap_complete::generate(shell, &mut command, name, &mut script);
+                print(String::from_utf8_lossy(&script))
+            }
+        }
+    }
+}
+
+pub fn popos() -> ExitCode {
+    let Popos { command, common } = config::parse();
+    main(&common, command.run())
+}
+
+pub fn relayer() -> ExitCode {
+    let args: bots::Relayer = config::parse();
+    main(&args.common, args.run())
+}
+
+pub fn challenger() -> ExitCode {
+    let args: bots::Challenger = config::parse();
+    main(&args.common, args.run())
+}
+
+fn main(common: &Common, command: impl Future<Output = Result<()>>) -> ExitCode {
+    logging::start(common);
+    let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
+    let Err(error) = runtime.and_then(|runtime| runtime.block_on(command)) else { return ExitCode::SUCCESS };
+    logging::fatal(common, &error);
+    ExitCode::FAILURE
+}
+
+/// Prints a command's result. Unlike `println!`, it takes a closed pipe for a reader that has seen enough.
+fn print(text: impl std::fmt::Display) -> Result<()> {
+    match std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{text}\n")) {
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        written => Ok(written?),
+    }
+}
+
+/// Resolves on SIGINT or SIGTERM, from the moment that it is called.
+pub fn stop_signal() -> Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_command_lines_are_well_formed() {
+        Program::value_variants().iter().for_each(|program| program.command().debug_assert());
+    }
+}

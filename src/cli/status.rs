@@ -1,0 +1,287 @@
+//! `popos status`.
+
+use std::{collections::BTreeMap, fmt};
+
+use alloy::primitives::{Address, B256, U256};
+use anyhow::Result;
+use serde::{Serialize, Serializer};
+
+use super::{key, options::Destination, print};
+use crate::{
+    beacon::Header,
+    chain::{BridgeFile, abi::Bridge},
+    game::{ClaimSeat, Game, Snapshot, Subject, Turn},
+    input::{self, show_amount, show_seconds, show_time},
+};
+
+/// How many players' credit is looked up, beyond the accounts that are asked for.
+const MAX_PLAYERS: usize = 64;
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Args {
+    #[command(flatten)]
+    destination: Destination,
+    /// Show this account's credit too. That of POPOS_PRIVATE_KEY and of those now playing is always shown
+    #[arg(long, value_name = "ADDRESS", value_parser = input::address)]
+    account: Vec<Address>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub async fn run(self) -> Result<()> {
+        let mut reader = self.destination.reader(Address::ZERO)?;
+        let (snapshot, view) = reader.read().await?;
+        let own = key::from_environment().ok().flatten().map(|key| key.address());
+        let players = snapshot.claims.iter().map(|claim| claim.claimant);
+        let players = players.chain(snapshot.games.iter().map(|game| game.challenger));
+        let mut credit = BTreeMap::new();
+        for owner in self.account.iter().copied().chain(own).chain(players) {
+            if !credit.contains_key(&owner) && credit.len() <= self.account.len() + MAX_PLAYERS {
+                credit
+                    .insert(owner, Wei(view.call(reader.file.address, Bridge::creditCall { owner }).await?));
+            }
+        }
+        let status = Status::new(&reader.file, &snapshot, credit);
+        if self.json {
+            print(serde_json::to_string_pretty(&status)?)
+        } else {
+            print(status.to_string().trim_end())
+        }
+    }
+}
+
+/// Times are Unix seconds, by the destination chain's clock.
+#[derive(Serialize)]
+struct Status {
+    chain_id: u64,
+    address: Address,
+    time: u64,
+    latest: HeaderStatus,
+    tree: TreeStatus,
+    terms: TermsStatus,
+    reward_pool: Wei,
+    forks: Vec<ForkStatus>,
+    claims: Vec<ClaimStatus>,
+    games: Vec<GameStatus>,
+    credit: BTreeMap<Address, Wei>,
+}
+
+#[derive(Serialize)]
+struct HeaderStatus {
+    slot: u64,
+    beacon_root: B256,
+    execution_block_hash: B256,
+    time: u64,
+}
+
+#[derive(Serialize)]
+struct TreeStatus {
+    first_period: u64,
+    size: u64,
+    root: B256,
+}
+
+#[derive(Serialize)]
+struct TermsStatus {
+    window: u64,
+    clock: u64,
+    max_age: Option<u64>,
+    collateral: Wei,
+    bond: Wei,
+    reward_per_slot: Wei,
+    degree: u32,
+    instant: bool,
+}
+
+#[derive(Serialize)]
+struct ForkStatus {
+    version: alloy::primitives::FixedBytes<4>,
+    first_slot: u64,
+    effective_at: u64,
+}
+
+#[derive(Serialize)]
+struct ClaimStatus {
+    seat: u32,
+    id: B256,
+    claimant: Address,
+    defeated: bool,
+    window_end: u64,
+    open_games: u32,
+    /// This and the header are in the claim's event, which an endpoint may not serve.
+    size: Option<u64>,
+    header: Option<HeaderStatus>,
+}
+
+#[derive(Serialize)]
+struct GameStatus {
+    seat: u32,
+    claim_seat: u32,
+    challenger: Address,
+    turn: &'static str,
+    /// The first and last that are in dispute; `None` if the header is.
+    periods: Option<(u64, u64)>,
+    deadline: u64,
+}
+
+/// A decimal string in JSON, where a number would lose digits.
+struct Wei(U256);
+
+impl Status {
+    fn new(file: &BridgeFile, snapshot: &Snapshot, credit: BTreeMap<Address, Wei>) -> Self {
+        let Snapshot { terms, accepted, first_period, .. } = snapshot;
+        let wei = |amount: u128| Wei(U256::from(amount));
+        let header = |Header { slot, beacon_root, execution_block_hash }| HeaderStatus {
+            slot,
+            beacon_root,
+            execution_block_hash,
+            time: terms.slot_clock.time_of(slot),
+        };
+        let claim = |claim: &ClaimSeat| ClaimStatus {
+            seat: claim.seat,
+            id: claim.id,
+            claimant: claim.claimant,
+            defeated: claim.defeated,
+            window_end: snapshot.window_end(claim),
+            open_games: claim.open_games,
+            size: claim.posted.as_ref().map(|posted| posted.claim.size),
+            header: claim.posted.as_ref().map(|posted| header(posted.claim.header)),
+        };
+        let game = |game: &Game| GameStatus {
+            seat: game.seat,
+            claim_seat: game.claim_seat,
+            challenger: game.challenger,
+            turn: match game.turn {
+                Turn::Open => "open",
+                Turn::Pick => "pick",
+                Turn::ProveLeaf => "prove_leaf",
+                Turn::ProveHeader => "prove_header",
+            },
+            periods: match game.subject() {
+                Subject::Node(at) => Some((first_period + at.start(), first_period + at.end() - 1)),
+                Subject::Header => None,
+            },
+            deadline: game.deadline(),
+        };
+        Self {
+            chain_id: file.chain_id,
+            address: file.address,
+            time: snapshot.now,
+            latest: header(accepted.header),
+            tree: TreeStatus { first_period: *first_period, size: accepted.size, root: accepted.root },
+            terms: TermsStatus {
+                window: terms.window,
+                clock: terms.clock,
+                max_age: Some(terms.max_age).filter(|age| *age != u64::MAX),
+                collateral: wei(terms.collateral),
+                bond: wei(terms.bond),
+                reward_per_slot: wei(terms.reward_per_slot),
+                degree: 1 << terms.levels,
+                instant: terms.instant,
+            },
+            reward_pool: wei(snapshot.reward_pool),
+            forks: (snapshot.forks.iter())
+                .map(|&(fork, effective_at)| ForkStatus {
+                    version: fork.version,
+                    first_slot: fork.first_slot,
+                    effective_at,
+                })
+                .collect(),
+            claims: snapshot.claims.iter().map(claim).collect(),
+            games: snapshot.games.iter().map(game).collect(),
+            credit,
+        }
+    }
+
+    fn until(&self, time: u64) -> Option<String> {
+        (time > self.time).then(|| format!("{} ({} left)", show_time(time), show_seconds(time - self.time)))
+    }
+
+    fn show_claim(&self, f: &mut fmt::Formatter, claim: &ClaimStatus) -> fmt::Result {
+        let contents =
+            claim.header.as_ref().zip(claim.size).map_or("contents unknown".into(), |(header, size)| {
+                format!("slot {}, up to period {}", header.slot, self.tree.first_period + size - 1)
+            });
+        let stage = match self.until(claim.window_end) {
+            _ if claim.defeated => "defeated".into(),
+            Some(end) => format!("open to challenge until {end}"),
+            None if claim.open_games > 0 => "waiting for its games".into(),
+            None => "can be accepted".into(),
+        };
+        writeln!(f, "Claim {:<4} {contents}, by {}: {stage}", claim.seat, claim.claimant)?;
+        for game in self.games.iter().filter(|game| game.claim_seat == claim.seat) {
+            let subject =
+                game.periods.map_or("the header".into(), |(first, last)| format!("periods {first}-{last}"));
+            let (mover, verb) = match game.turn {
+                "open" => ("defender", "open"),
+                "pick" => ("challenger", "pick"),
+                _ => ("defender", "prove"),
+            };
+            let stage = match self.until(game.deadline) {
+                _ if claim.defeated => "can be settled".into(),
+                Some(deadline) => format!("the {mover} must {verb} before {deadline}"),
+                None => format!("the {mover} is out of time, so it can be settled"),
+            };
+            writeln!(f, "  Game {:<3} on {subject}, by {}: {stage}", game.seat, game.challenger)?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { latest, tree, terms, .. } = self;
+        writeln!(f, "Bridge     {} on chain {}, at {}", self.address, self.chain_id, show_time(self.time))?;
+        writeln!(
+            f,
+            "Header     slot {}, {} old",
+            latest.slot,
+            show_seconds(self.time.saturating_sub(latest.time))
+        )?;
+        writeln!(f, "           beacon root     {}", latest.beacon_root)?;
+        writeln!(f, "           execution block {}", latest.execution_block_hash)?;
+        let last_period = tree.first_period + tree.size - 1;
+        writeln!(f, "Tree       periods {}-{last_period}, root {}", tree.first_period, tree.root)?;
+        writeln!(
+            f,
+            "Terms      window {}, clock {}, max age {}, collateral {}, bond {}, degree {}{}",
+            show_seconds(terms.window),
+            show_seconds(terms.clock),
+            terms.max_age.map_or("none".into(), show_seconds),
+            terms.collateral,
+            terms.bond,
+            terms.degree,
+            if terms.instant { ", instant" } else { "" }
+        )?;
+        writeln!(f, "Rewards    {} in the pool, {} a slot", self.reward_pool, terms.reward_per_slot)?;
+        for fork in &self.forks {
+            if let Some(until) = self.until(fork.effective_at) {
+                writeln!(
+                    f,
+                    "Proposal   fork {} at slot {}, in its timelock until {until}",
+                    fork.version, fork.first_slot
+                )?;
+            }
+        }
+        if self.claims.is_empty() {
+            writeln!(f, "Claims     none pending")?;
+        }
+        self.claims.iter().try_for_each(|claim| self.show_claim(f, claim))?;
+        self.credit.iter().try_for_each(|(owner, credit)| writeln!(f, "Credit     {credit} for {owner}"))
+    }
+}
+
+impl fmt::Display for Wei {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&show_amount(self.0))
+    }
+}
+
+impl Serialize for Wei {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&self.0)
+    }
+}

@@ -1,0 +1,112 @@
+//! `popos steward`.
+
+use alloy::sol_types::SolCall;
+use anyhow::{Context, Result, ensure};
+use tracing::warn;
+
+use super::{
+    options::{Account, Destination},
+    print,
+};
+use crate::{
+    beacon::Genesis,
+    chain::{Reader, Sender, Tx, abi::Verifier},
+    game::Snapshot,
+    input::show_time,
+    source,
+};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Propose the network's next fork that the table lacks. It counts once the timelock has passed
+    Propose {
+        /// mainnet, sepolia, hoodi, or the path of a config.yaml that schedules the fork
+        #[arg(long, env = "POPOS_NETWORK", value_name = "NAME|CONFIG.yaml")]
+        network: String,
+        #[command(flatten)]
+        steward: Steward,
+    },
+    /// Take back a proposal that is still in its timelock
+    Cancel(Steward),
+}
+
+#[derive(clap::Args)]
+pub struct Steward {
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    account: Account,
+}
+
+impl Command {
+    pub async fn run(self) -> Result<()> {
+        match self {
+            Self::Propose { network, steward } => steward.propose(&network).await,
+            Self::Cancel(steward) => steward.cancel().await,
+        }
+    }
+}
+
+impl Steward {
+    async fn connect(&self) -> Result<(Reader, Sender, Snapshot)> {
+        let (mut reader, sender) = self.destination.connect(&self.account)?;
+        let (snapshot, view) = reader.read().await?;
+        let steward = view.call(reader.verifier()?, Verifier::STEWARDCall {}).await?;
+        ensure!(!steward.is_zero(), "this bridge has no steward, so its fork table cannot change");
+        ensure!(steward == snapshot.me, "the steward is {steward}, and this key is that of {}", snapshot.me);
+        Ok((reader, sender, snapshot))
+    }
+
+    async fn propose(&self, network: &str) -> Result<()> {
+        let network = source::network(network)?;
+        let (mut reader, mut sender, snapshot) = self.connect().await?;
+        ensure!(
+            pending(&snapshot).is_none(),
+            "a proposal is still in its timelock; wait for it, or cancel it"
+        );
+        let (table, clock) = (snapshot.forks_at(snapshot.now), snapshot.terms.slot_clock);
+        let genesis = Genesis {
+            genesis_time: clock.genesis_time,
+            genesis_validators_root: table.genesis_validators_root,
+        };
+        let scheduled = network.fork_table(&genesis).forks;
+        ensure!(
+            network.genesis.is_none_or(|own| own == genesis) && scheduled.starts_with(&table.forks),
+            "that network's forks do not begin with those of the bridge's table; check --network"
+        );
+        let fork = *scheduled
+            .get(table.forks.len())
+            .context("the table has every fork that this network schedules")?;
+
+        let call = Verifier::proposeForkCall { fork: fork.into() }.abi_encode();
+        sender
+            .land(Tx::new(format!("propose fork {}", fork.version), Some(reader.verifier()?), call))
+            .await?;
+        let counts_from = reader.read().await?.0.forks.last().map_or(0, |(_, effective_at)| *effective_at);
+        let begins = clock.time_of(fork.first_slot);
+        if begins < counts_from {
+            warn!(
+                "the fork begins at {}, so the bridge stands still from then until it counts",
+                show_time(begins)
+            );
+        }
+        print(format!(
+            "Fork {} at slot {} counts from {}.",
+            fork.version,
+            fork.first_slot,
+            show_time(counts_from)
+        ))
+    }
+
+    async fn cancel(&self) -> Result<()> {
+        let (reader, mut sender, snapshot) = self.connect().await?;
+        let fork = pending(&snapshot).context("no proposal is in its timelock")?;
+        let call = Verifier::cancelForkCall {}.abi_encode();
+        sender.land(Tx::new("cancel the proposal", Some(reader.verifier()?), call)).await?;
+        print(format!("Fork {} is taken back.", fork.version))
+    }
+}
+
+fn pending(snapshot: &Snapshot) -> Option<crate::beacon::Fork> {
+    snapshot.forks.iter().find(|(_, effective_at)| *effective_at > snapshot.now).map(|(fork, _)| *fork)
+}

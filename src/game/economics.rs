@@ -1,0 +1,183 @@
+//! Money and time: which terms are safe, what play costs, and what a player has at stake.
+
+use alloy::primitives::U256;
+use anyhow::{Result, ensure};
+
+use super::{Game, Snapshot, Terms, Turn};
+use crate::input::{show_amount, show_seconds, show_time};
+
+/// All of one side's moves in a game that ends at a handover with 170 absentees. A test holds it to that.
+pub const DEAREST_DEFENCE_GAS: u64 = 1_700_000;
+const WITHDRAWAL_GAS: u128 = 35_000;
+/// Less than this leaves no room to see a block, verify, and have a transaction included.
+const SHORTEST_WAIT: u64 = 60;
+/// Less than this leaves no room for an outage or a spike in fees.
+const PRUDENT_WAIT: u64 = 3600;
+/// A header is finalized two epochs late, and then stays the latest for a third.
+const FINALITY_SLOTS: u64 = 96;
+
+pub fn defence_cost(gas_price: u128) -> u128 {
+    gas_price.saturating_mul(DEAREST_DEFENCE_GAS.into())
+}
+
+/// Refuses terms that cannot be safe, and returns a warning for each doubtful one.
+/// `timelock` is the steward's, if there is one.
+pub fn review(terms: &Terms, timelock: Option<u64>, gas_price: u128) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    for (flag, seconds) in [("--window", terms.window), ("--clock", terms.clock)] {
+        let shortest = show_seconds(SHORTEST_WAIT);
+        ensure!(
+            seconds >= SHORTEST_WAIT,
+            "{flag} must be at least {shortest}, or honest players cannot move in time"
+        );
+        ensure!(u32::try_from(seconds).is_ok(), "{flag} is too long");
+        if seconds < PRUDENT_WAIT {
+            warnings.push(format!(
+                "{flag} is under an hour: a short outage could let a lie through or cost a stake"
+            ));
+        }
+    }
+    let finality = FINALITY_SLOTS * terms.slot_clock.seconds_per_slot;
+    ensure!(
+        terms.max_age >= finality,
+        "--max-age must be at least {}, for a header is that old before the next is finalized",
+        show_seconds(finality)
+    );
+    ensure!(terms.collateral > 0, "--collateral must be more than zero, or lies cost nothing");
+    ensure!(terms.bond > 0, "--bond must be more than zero, or draining a relayer's gas costs nothing");
+    let longest_claim = terms.window + 2 * terms.clock;
+    ensure!(
+        timelock.is_none_or(|timelock| timelock > longest_claim),
+        "--timelock must be longer than {}, which a claim can take, or users cannot leave before a false fork",
+        show_seconds(longest_claim)
+    );
+
+    let defence = defence_cost(gas_price);
+    let cost = format!("{} at this chain's gas price", show_amount(defence));
+    let doubts = [
+        (
+            terms.bond < defence,
+            format!("--bond is below the dearest defence, {cost}: challenges can drain a relayer"),
+        ),
+        (
+            terms.collateral / 2 < defence,
+            format!("half of --collateral is below the dearest dispute, {cost}: watching does not pay"),
+        ),
+        (
+            terms.bond > terms.collateral,
+            "--bond is above --collateral: a watcher needs more capital than the liar that it fights".into(),
+        ),
+        (
+            terms.max_age == u64::MAX,
+            "--max-age is none: the keys of a long-retired committee can forge a header".into(),
+        ),
+        (
+            terms.instant,
+            "--instant lets a recent committee's keys skip the window, and with it the watchers".into(),
+        ),
+    ];
+    warnings.extend(doubts.into_iter().filter(|(applies, _)| *applies).map(|(_, warning)| warning));
+    Ok(warnings)
+}
+
+/// Small rewards are left to add up while the player has a stake in the contract anyway.
+pub fn is_worth_withdrawing(snapshot: &Snapshot, gas_price: u128) -> bool {
+    let is_staked = snapshot.pending().any(|claim| claim.claimant == snapshot.me);
+    let enough = gas_price.saturating_mul(100 * WITHDRAWAL_GAS).min(snapshot.terms.bond);
+    !is_staked || snapshot.credit >= U256::from(enough)
+}
+
+/// When the player next loses a game unless it moves.
+pub fn next_deadline(snapshot: &Snapshot) -> Option<u64> {
+    let games = snapshot.pending().flat_map(|claim| snapshot.games_of(claim).map(move |game| (claim, game)));
+    let own = games.filter(|(claim, game)| {
+        snapshot.me == if game.turn == Turn::Pick { game.challenger } else { claim.claimant }
+    });
+    own.map(|(_, game)| game.deadline()).min()
+}
+
+/// Each of the player's stakes, in words, with the time by which it must be back to keep it.
+pub fn exposure(snapshot: &Snapshot) -> Vec<String> {
+    let Snapshot { terms, now, me, .. } = snapshot;
+    // A side whose turn it is not could be given it at once.
+    let earliest_loss = |game: &Game, challenger: bool| match (game.turn == Turn::Pick) == challenger {
+        true => game.deadline(),
+        false => now + if challenger { game.challenger_clock } else { game.defender_clock },
+    };
+    let latest_end = |game: &Game| game.moved_at + game.defender_clock + game.challenger_clock;
+    let mut stakes = Vec::new();
+    for claim in snapshot.pending() {
+        let (seat, window_end) = (claim.seat, snapshot.window_end(claim));
+        let open_window = (*now < window_end).then_some((now + terms.clock, window_end));
+        let games = snapshot.games_of(claim).map(|game| (earliest_loss(game, false), latest_end(game)));
+        let risk = games.chain(open_window).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        if let Some((back_by, until)) = risk.filter(|_| claim.claimant == *me) {
+            stakes.push(format!(
+                "{} of collateral on claim {seat}, until {}; be back before {}",
+                show_amount(terms.collateral),
+                show_time(until),
+                show_time(back_by)
+            ));
+        }
+        stakes.extend(snapshot.my_games(claim).map(|game| {
+            format!(
+                "a bond of {} in game {} on claim {seat}, until {}; be back before {}",
+                show_amount(terms.bond),
+                game.seat,
+                show_time(latest_end(game)),
+                show_time(earliest_loss(game, true))
+            )
+        }));
+    }
+    stakes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::beacon::SlotClock;
+
+    const GWEI: u128 = 1_000_000_000;
+    const DEFAULTS: Terms = Terms {
+        slot_clock: SlotClock { genesis_time: 0, seconds_per_slot: 12 },
+        window: 4 * 3600,
+        clock: 4 * 3600,
+        max_age: 24 * 3600,
+        collateral: GWEI * GWEI,
+        bond: GWEI * GWEI / 20,
+        reward_per_slot: 0,
+        levels: 5,
+        instant: false,
+    };
+
+    #[test]
+    fn unsafe_terms_are_refused_by_name() {
+        for (terms, timelock, flag) in [
+            (Terms { window: 59, ..DEFAULTS }, None, "--window"),
+            (Terms { clock: 0, ..DEFAULTS }, None, "--clock"),
+            (Terms { clock: 1 << 32, ..DEFAULTS }, None, "--clock"),
+            (Terms { max_age: 1151, ..DEFAULTS }, None, "--max-age"),
+            (Terms { collateral: 0, ..DEFAULTS }, None, "--collateral"),
+            (Terms { bond: 0, ..DEFAULTS }, None, "--bond"),
+            (DEFAULTS, Some(12 * 3600), "--timelock"),
+        ] {
+            assert!(review(&terms, timelock, GWEI).unwrap_err().to_string().starts_with(flag), "{flag}");
+        }
+    }
+
+    #[test]
+    fn each_doubtful_term_gets_one_warning() {
+        assert_eq!(review(&DEFAULTS, Some(12 * 3600 + 1), 20 * GWEI).unwrap(), [""; 0]);
+        for (terms, gas_price, start) in [
+            (DEFAULTS, 40 * GWEI, "--bond is below"),
+            (Terms { bond: 2 * GWEI * GWEI, ..DEFAULTS }, GWEI, "--bond is above"),
+            (Terms { collateral: DEFAULTS.bond, ..DEFAULTS }, 20 * GWEI, "half of --collateral"),
+            (Terms { window: 60, ..DEFAULTS }, GWEI, "--window"),
+            (Terms { max_age: u64::MAX, ..DEFAULTS }, GWEI, "--max-age"),
+            (Terms { instant: true, ..DEFAULTS }, GWEI, "--instant"),
+        ] {
+            let warnings = review(&terms, None, gas_price).unwrap();
+            assert!(matches!(&warnings[..], [warning] if warning.starts_with(start)), "{warnings:?}");
+        }
+    }
+}

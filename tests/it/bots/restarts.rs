@@ -1,0 +1,70 @@
+//! Stopping, killing and restarting a bot, and its data directory.
+
+use std::fs;
+
+use super::*;
+use crate::support::rig::{Running, refusal, until};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn sigterm_names_the_stakes_and_a_directory_has_one_user() {
+    let rig = deployed(3, "").await;
+    let mut relayer = Running::start(&mut rig.command(RELAYER, "popos-relayer"));
+    until(&rig, "a claim", |bridge| bridge.claims.len() == 1).await;
+    let second = refusal(&mut rig.command(RELAYER, "popos-relayer --once")).await;
+    assert!(second.contains("another process is using data-1"), "{second}");
+
+    let pid = relayer.process.id().unwrap();
+    assert!(
+        std::process::Command::new("sh")
+            .args(["-c", &format!("kill -TERM {pid}")])
+            .status()
+            .unwrap()
+            .success()
+    );
+    assert!(relayer.process.wait().await.unwrap().success());
+    let snapshot = rig.snapshot(0).await.unwrap();
+    let until = popos::input::show_time(snapshot.window_end(&snapshot.claims[0]));
+    assert!(
+        relayer.log().contains(&format!("1 ETH of collateral on claim 1, until {until}")),
+        "{}",
+        relayer.log()
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_header_is_defended_from_disk_after_the_node_has_moved_on() {
+    let rig = deployed(1, "").await;
+    rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    rig.warp(3600).await.unwrap();
+    rig.run(NUISANCE, "popos drill --once --harass 1").await.unwrap();
+
+    let elsewhere = refusal(&mut rig.command(RELAYER, "popos-relayer --once --data-dir empty")).await;
+    assert!(elsewhere.contains("its evidence is not in the data directory"), "{elsewhere}");
+    assert!(rig.run(RELAYER, "popos-relayer --once").await.unwrap().contains("prove the header"));
+    assert_eq!(gain(&rig, RELAYER).await, -950);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_claim_is_sent_unless_its_evidence_is_saved() {
+    let rig = deployed(2, "").await;
+    let relayer = Running::start(&mut rig.command(RELAYER, "popos-relayer --cadence 3d"));
+    relayer.logs("starting").await;
+    let folder =
+        fs::read_dir(rig.path("data-1")).unwrap().flatten().find(|entry| entry.path().is_dir()).unwrap();
+    fs::remove_dir(folder.path().join("defences")).unwrap();
+    rig.warp(2 * 24 * 3600).await.unwrap();
+
+    relayer.logs("cannot write").await;
+    assert_eq!(transactions(&rig, RELAYER).await, 0);
+    fs::create_dir(folder.path().join("defences")).unwrap();
+    until(&rig, "a claim", |bridge| bridge.claims.len() == 1).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_newer_format_is_refused_and_left_alone() {
+    let rig = deployed(1, "").await;
+    fs::create_dir(rig.path("data-1")).unwrap();
+    fs::write(rig.path("data-1/format"), "2\n").unwrap();
+    assert!(refusal(&mut rig.command(RELAYER, "popos-relayer --once")).await.contains("upgrade popos"));
+    assert_eq!(fs::read_to_string(rig.path("data-1/format")).unwrap(), "2\n");
+}
