@@ -28,7 +28,7 @@ const MAX_RETRY_AFTER: Duration = Duration::from_secs(60);
 pub enum NetError {
     #[error("{0} cannot be reached ({1}); check the URL and that the node is running")]
     Unreachable(Endpoint, String),
-    #[error("{0} sent a reply of more than {MAX_REPLY_BYTES} bytes")]
+    #[error("{} sent a reply of more than {} bytes", .0, .0.max_reply_bytes)]
     TooLarge(Endpoint),
     #[error("{endpoint} answered HTTP {status}: {text}")]
     Status { endpoint: Endpoint, status: StatusCode, text: String },
@@ -44,6 +44,7 @@ pub struct Reply {
 pub struct Endpoint {
     url: Url,
     client: Client,
+    max_reply_bytes: usize,
     health: Arc<Mutex<Health>>,
 }
 
@@ -69,7 +70,12 @@ impl Endpoint {
         if is_loopback(&url) {
             client = client.no_proxy();
         }
-        Ok(Self { client: client.build()?, url, health: Arc::default() })
+        Ok(Self { client: client.build()?, url, max_reply_bytes: MAX_REPLY_BYTES, health: Arc::default() })
+    }
+
+    /// The same endpoint, for a request whose true reply is known to be small.
+    pub fn limited_to(&self, max_reply_bytes: usize) -> Self {
+        Self { max_reply_bytes, ..self.clone() }
     }
 
     pub fn is_loopback(&self) -> bool {
@@ -96,7 +102,7 @@ impl Endpoint {
             retry_after = response.headers().get(header::RETRY_AFTER).and_then(parse_retry_after);
             let mut reply = Reply { status: response.status(), body: Vec::new() };
             while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
-                if reply.body.len() + chunk.len() > MAX_REPLY_BYTES {
+                if reply.body.len() + chunk.len() > self.max_reply_bytes {
                     return Err(NetError::TooLarge(self.clone()));
                 }
                 reply.body.extend_from_slice(&chunk);

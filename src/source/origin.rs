@@ -5,13 +5,15 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use tracing::warn;
 
 use super::{ScheduledFork, Source};
-use crate::beacon::{Committee, Error, ForkTable, Header, Network, SlotClock, period_of};
+use crate::beacon::{Bootstrap, Committee, Error, ForkTable, Header, Network, SlotClock, period_of};
 
 pub struct Origin {
     pub forks: ForkTable,
     pub slot_clock: SlotClock,
     pub header: Header,
     pub committee: Committee,
+    /// What proves the header and the committee, for whoever must pass that on.
+    pub bootstrap: Bootstrap,
 }
 
 impl Origin {
@@ -48,8 +50,9 @@ impl Origin {
             Error::WrongBlock(_) => anyhow!("its bootstrap does not match: {error}; check --checkpoint"),
             _ => anyhow!("its bootstrap is invalid: {error}; check --network, or try another source"),
         })?;
-        let (slot_clock, committee) = (network.slot_clock(&genesis), bootstrap.current_sync_committee);
-        let origin = Self { forks, slot_clock, header, committee };
+        let (slot_clock, committee) =
+            (network.slot_clock(&genesis), bootstrap.current_sync_committee.clone());
+        let origin = Self { forks, slot_clock, header, committee, bootstrap };
         origin.check_domain(source).await?;
         Ok(origin)
     }
