@@ -5,11 +5,15 @@
 
 pub mod beacon;
 #[doc(hidden)]
+pub mod bench;
+#[doc(hidden)]
 pub mod bot;
 #[doc(hidden)]
 pub mod chain;
 #[doc(hidden)]
 pub mod cli;
+#[doc(hidden)]
+pub mod client;
 #[doc(hidden)]
 pub mod devnet;
 #[doc(hidden)]
@@ -24,6 +28,8 @@ pub mod input;
 pub mod messages;
 #[doc(hidden)]
 pub mod net;
+#[doc(hidden)]
+pub mod prover;
 #[doc(hidden)]
 pub mod source;
 #[doc(hidden)]

@@ -144,7 +144,7 @@ impl Choices {
     }
 }
 
-fn max_age(text: &str) -> Result<u64> {
+pub fn max_age(text: &str) -> Result<u64> {
     if text.trim().eq_ignore_ascii_case("none") { Ok(u64::MAX) } else { input::seconds(text) }
 }
 

@@ -1,5 +1,6 @@
 //! The command lines of the three binaries.
 
+mod bench;
 mod bots;
 mod config;
 mod deploy;
@@ -8,8 +9,11 @@ mod key;
 mod logging;
 mod money;
 mod options;
+mod prover;
+mod rpc;
 mod status;
 mod steward;
+mod sync;
 
 use std::process::ExitCode;
 
@@ -43,6 +47,15 @@ enum Command {
     /// Keep the fork table ahead of the source chain
     #[command(subcommand)]
     Steward(steward::Command),
+    /// Serve light clients, from a beacon source
+    Prover(prover::Args),
+    /// Find the latest finalized header through untrusted provers
+    Sync(sync::Args),
+    /// Serve a wallet's JSON-RPC from an untrusted endpoint, verifying every answer
+    Rpc(rpc::Args),
+    /// Measure the figures that the docs give
+    #[command(subcommand)]
+    Bench(bench::Command),
     /// Print a shell's completions
     Completions {
         shell: Shell,
@@ -77,6 +90,10 @@ impl Command {
             Self::Withdraw(args) => args.run().await,
             Self::Fund(args) => args.run().await,
             Self::Steward(command) => command.run().await,
+            Self::Prover(args) => args.run().await,
+            Self::Sync(args) => args.run().await,
+            Self::Rpc(args) => args.run().await,
+            Self::Bench(command) => command.run().await,
             Self::Completions { shell, program } => {
                 let (mut command, mut script) = (program.command(), Vec::new());
                 let name = command.get_name().to_owned();

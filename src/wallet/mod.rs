@@ -7,6 +7,7 @@ mod call;
 mod chain;
 mod error;
 mod fees;
+mod finalized;
 mod jsonrpc;
 mod memory;
 mod methods;
@@ -17,4 +18,5 @@ pub mod verify;
 mod view;
 
 pub use chain::Chain;
+pub use finalized::{Finalized, follow};
 pub use server::serve;

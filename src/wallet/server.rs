@@ -2,7 +2,6 @@
 
 use std::{io, net::IpAddr, sync::Arc, time::Duration};
 
-use alloy::primitives::B256;
 use axum::{
     Router,
     body::to_bytes,
@@ -17,7 +16,7 @@ use tokio::{
     time::timeout,
 };
 
-use super::{Chain, error::Error, jsonrpc, memory::Memory, methods, view::View};
+use super::{Chain, Finalized, error::Error, jsonrpc, memory::Memory, methods, view::View};
 use crate::net::Rpc;
 
 /// Fits a transaction with six blobs, in hex.
@@ -31,18 +30,18 @@ const EXTENSION_ORIGINS: [&str; 3] = ["chrome-extension://", "moz-extension://",
 struct Server {
     chain: Chain,
     upstream: Rpc,
-    finalized: watch::Receiver<B256>,
+    finalized: watch::Receiver<Finalized>,
     memory: Arc<Memory>,
     turns: Arc<Semaphore>,
     on_loopback: bool,
 }
 
-/// Serves until dropped. `finalized` holds the latest verified finalized execution block hash, or zero.
+/// Serves until dropped.
 pub async fn serve(
     listener: TcpListener,
     upstream: Rpc,
     chain: Chain,
-    finalized: watch::Receiver<B256>,
+    finalized: watch::Receiver<Finalized>,
 ) -> io::Result<()> {
     let on_loopback = listener.local_addr()?.ip().is_loopback();
     let turns = Arc::new(Semaphore::new(MAX_AT_ONCE));

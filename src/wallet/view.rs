@@ -21,7 +21,7 @@ use tokio::{
 use tracing::warn;
 
 use super::{
-    Chain,
+    Chain, Finalized,
     error::{Error, Result},
     memory::Memory,
     verify::{self, Body},
@@ -41,14 +41,14 @@ pub struct View {
     pub chain: Chain,
     pub memory: Arc<Memory>,
     upstream: Rpc,
-    finalized: B256,
+    finalized: Finalized,
     runtime: Handle,
     deadline: Instant,
     fetches: Cell<usize>,
 }
 
 impl View {
-    pub fn new(chain: Chain, memory: Arc<Memory>, upstream: Rpc, finalized: B256) -> Self {
+    pub fn new(chain: Chain, memory: Arc<Memory>, upstream: Rpc, finalized: Finalized) -> Self {
         let deadline = Instant::now() + TIME_LIMIT;
         Self { chain, memory, upstream, finalized, runtime: Handle::current(), deadline, fetches: 0.into() }
     }
@@ -92,10 +92,7 @@ impl View {
     }
 
     pub fn finalized(&self) -> Result<VerifiedHeader> {
-        if self.finalized.is_zero() {
-            return Err(Error::Unverified("no finalized block is known yet; wait for the sync".into()));
-        }
-        self.header(self.finalized)
+        self.header(self.finalized.hash()?)
     }
 
     /// The header with this hash, which need not be in the finalized chain.

@@ -3,6 +3,7 @@
 
 mod apps;
 mod bots;
+mod clients;
 mod following;
 mod support;
 mod wallet;

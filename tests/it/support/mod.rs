@@ -1,6 +1,7 @@
 //! What the tests share.
 
 pub mod anvil;
+pub mod provers;
 pub mod recorded;
 pub mod rig;
 

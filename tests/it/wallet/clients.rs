@@ -8,14 +8,22 @@ use super::*;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
+/// While anvil mines, it can answer for the last block from the next one's state. So all requests take turns.
+async fn world() -> World {
+    let mut world = World::new(&[]).await;
+    world.anvil.url =
+        upstream(Some(&world.anvil.url), |request, reply| reply["id"] = request["id"].clone()).await;
+    world
+}
+
 /// Runs a client to its end, while blocks are mined and become final.
-async fn run(command: &mut Command, world: &World, finalized: &watch::Sender<B256>) -> String {
+async fn run(command: &mut Command, world: &World, finalized: &watch::Sender<Finalized>) -> String {
     let output = command.env("NO_PROXY", "127.0.0.1").kill_on_drop(true).output();
     let finalize = async {
         loop {
             tokio::time::sleep(Duration::from_millis(100)).await;
             if result(&world.anvil.url, "txpool_status", json!([])).await["pending"] != "0x0" {
-                finalized.send(world.mine(1).await).unwrap();
+                finalized.send(fresh(world.mine(1).await)).unwrap();
             }
         }
     };
@@ -29,7 +37,7 @@ async fn run(command: &mut Command, world: &World, finalized: &watch::Sender<B25
 
 #[tokio::test]
 async fn cast_reads_and_sends() {
-    let world = World::new(&[]).await;
+    let world = world().await;
     let (wallet, finalized) = world.wallet().await;
     let cast = async |url: &str, line: &str| {
         let mut command = Command::new(format!("{ROOT}/.tools/cast"));
@@ -69,7 +77,7 @@ async fn cast_reads_and_sends() {
 
 #[tokio::test]
 async fn viem_reads_and_sends() {
-    let world = World::new(&[]).await;
+    let world = world().await;
     let (wallet, finalized) = world.wallet().await;
     let mut node = Command::new("node");
     node.arg(format!("{ROOT}/tests/it/wallet/viem.cjs"))

@@ -73,7 +73,7 @@ async fn nothing_past_the_finalized_block_is_served() {
     let world = World::new(&[]).await;
     let (wallet, finalized) = start(&[&world.anvil.url], ANVIL, B256::ZERO).await;
     refused(&wallet, "eth_blockNumber", json!([]), UNVERIFIED, "no finalized block").await;
-    finalized.send(world.head().await).unwrap();
+    finalized.send(fresh(world.head().await)).unwrap();
 
     let me = account(0).address();
     let nonce = async |tag| quantity(&result(&wallet, "eth_getTransactionCount", json!([me, tag])).await);
@@ -96,7 +96,7 @@ async fn nothing_past_the_finalized_block_is_served() {
         assert_eq!((&tx["from"], &tx["blockNumber"]), (&json!(me), &Value::Null));
     }
 
-    finalized.send(mined).unwrap();
+    finalized.send(fresh(mined)).unwrap();
     assert_eq!((nonce("latest").await, nonce("pending").await), (2, 2));
     assert_eq!(
         result(&wallet, "eth_getTransactionReceipt", json!([ours.1])).await["blockHash"],

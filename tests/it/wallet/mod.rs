@@ -1,6 +1,7 @@
 //! The wallet's RPC, against anvil, real clients, a lying upstream and recorded mainnet data.
 
 mod clients;
+mod command;
 mod history;
 mod honest;
 mod http;
@@ -18,7 +19,7 @@ use alloy::{
 use axum::{Json, Router, routing::post};
 use popos::{
     net::{Endpoint, Rpc},
-    wallet::{self, Chain},
+    wallet::{self, Chain, Finalized},
 };
 use serde_json::{Value, json};
 use tokio::{net::TcpListener, sync::watch};
@@ -64,18 +65,24 @@ async fn listen() -> (TcpListener, String) {
     (listener, url)
 }
 
+fn fresh(block_hash: B256) -> Finalized {
+    Finalized { block_hash, fresh_until: u64::MAX }
+}
+
 /// Starts the server. Returns its URL, and the means to move its finalized block.
-async fn start(upstreams: &[&str], chain: Chain, finalized: B256) -> (String, watch::Sender<B256>) {
+async fn start(upstreams: &[&str], chain: Chain, finalized: B256) -> (String, watch::Sender<Finalized>) {
     let (listener, url) = listen().await;
-    let (sender, receiver) = watch::channel(finalized);
+    let (sender, receiver) = watch::channel(fresh(finalized));
     tokio::spawn(wallet::serve(listener, Rpc::new(upstreams).unwrap(), chain, receiver));
     (url, sender)
 }
 
-/// An upstream that relays to `behind`, if there is one, and then edits the reply to each request.
+/// An upstream that relays to `behind`, if there is one, a request at a time, and then edits each reply.
 async fn upstream(behind: Option<&str>, edit: impl Fn(&Value, &mut Value) + Send + Sync + 'static) -> String {
     let (behind, edit) = (behind.map(String::from), Arc::new(edit));
+    let turn = Arc::new(tokio::sync::Mutex::new(()));
     let handle = async move |Json(request): Json<Value>| {
+        let _turn = turn.lock().await;
         let mut reply = match &behind {
             Some(url) => exchange(url, request["method"].as_str().unwrap(), &request["params"]).await,
             None => json!({"jsonrpc": "2.0", "id": 1, "result": null}),
@@ -158,7 +165,7 @@ impl World {
     }
 
     /// A server for which anvil's head is final.
-    async fn wallet(&self) -> (String, watch::Sender<B256>) {
+    async fn wallet(&self) -> (String, watch::Sender<Finalized>) {
         start(&[&self.anvil.url], ANVIL, self.head().await).await
     }
 }

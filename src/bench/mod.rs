@@ -1,0 +1,3 @@
+//! The measurements behind the figures in the docs.
+
+pub mod clients;

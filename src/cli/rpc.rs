@@ -1,0 +1,69 @@
+//! `popos rpc`.
+
+use std::net::SocketAddr;
+
+use anyhow::{Context, Result, ensure};
+use tokio::sync::watch;
+use tracing::{info, warn};
+
+use super::{deploy::max_age, options, sync::ClientOptions};
+use crate::{
+    net::Rpc,
+    wallet::{self, Chain, Finalized},
+};
+
+const NO_CHAIN_ID: &str = "the config.yaml given as --network needs a DEPOSIT_CHAIN_ID";
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Args {
+    #[command(flatten)]
+    client: ClientOptions,
+    /// The source chain's JSON-RPC endpoint, which is not trusted. Repeat it for failover
+    #[arg(long, required = true, env = "POPOS_EXECUTION_RPC", value_name = "URL")]
+    #[arg(value_delimiter = ',', hide_env_values = true)]
+    execution_rpc: Vec<String>,
+    /// Where to answer wallets; a port alone is one on loopback
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8545", value_parser = options::socket)]
+    listen: SocketAddr,
+    /// How old the finalized header may get before answers turn into errors, or `none`
+    #[arg(long, value_name = "DURATION", default_value = "1h", value_parser = max_age)]
+    max_age: u64,
+}
+
+impl Args {
+    pub async fn run(self) -> Result<()> {
+        let stop = super::stop_signal()?;
+        tokio::select! {
+            outcome = self.serve() => outcome,
+            () = stop => Ok(()),
+        }
+    }
+
+    async fn serve(self) -> Result<()> {
+        let mut client = self.client.open(self.max_age)?;
+        ensure!(client.settings().network.chain_id.is_some(), NO_CHAIN_ID);
+        let upstream = Rpc::new(&self.execution_rpc)?;
+        let listener = options::listen(self.listen).await?;
+
+        let report = client.sync().await;
+        report.provers.iter().for_each(|prover| info!("prover {prover}"));
+        let (header, network) = (report.outcome?, &client.settings().network);
+        let genesis = report.genesis.context(
+            "the provers differ on this network's genesis time, which no header proves; leave out the one that is wrong",
+        )?;
+        let (chain, clock) =
+            (Chain::of(network, &genesis).context(NO_CHAIN_ID)?, network.slot_clock(&genesis));
+        let (sender, finalized) = watch::channel(Finalized::new(&header, clock, client.settings()));
+        info!(slot = header.slot, block = %header.execution_block_hash, "finalized");
+
+        if !self.listen.ip().is_loopback() {
+            warn!("there is no authentication or TLS, and {} is not on loopback", self.listen);
+        }
+        info!("serving JSON-RPC on http://{}", listener.local_addr()?);
+        tokio::select! {
+            served = wallet::serve(listener, upstream, chain, finalized) => Ok(served?),
+            failure = wallet::follow(client, report, clock, sender) => Err(failure.into()),
+        }
+    }
+}

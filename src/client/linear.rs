@@ -1,0 +1,77 @@
+//! The linear client: verifies every handover. The other two end the same way, from the committee that they agreed on.
+
+use alloy::primitives::B256;
+use rayon::prelude::*;
+
+use super::{
+    contender::Contender,
+    report::{Failure, Fate, Fault},
+};
+use crate::{
+    beacon::{Error, Evidence, ForkTable, Header},
+    prover::wire::MAX_COMMITTEES,
+    tree::Tree,
+};
+
+/// Grows a tree of true committees as far as this prover can take it, and then verifies its header.
+/// What one prover proved before it failed is kept, so the next goes on from there.
+pub async fn walk(tree: &mut Tree, contender: &Contender<'_>, batch: u64) -> Result<Option<Header>, Failure> {
+    let header = match departure(tree, contender).await {
+        Ok(None) => extend(tree, contender, batch).await,
+        Ok(Some((leaf, committee))) => match tree.committee(leaf.wrapping_sub(1)) {
+            None => Err(contender.false_committee(leaf)),
+            // It may be the honest one, if the tree so far came from a holder of old keys.
+            previous => match contender.prove(leaf, previous, committee).await {
+                Ok(()) => return Err(Failure::Conflict(contender.period(leaf - 1))),
+                Err(fault) => Err(fault),
+            },
+        },
+        Err(fault) => Err(fault),
+    };
+    Ok(contender.judge(header))
+}
+
+/// The first leaf of the tree for which the prover has another committee, and that committee.
+async fn departure(tree: &Tree, contender: &Contender<'_>) -> Result<Option<(u64, B256)>, Fault> {
+    let end = tree.size().min(contender.size);
+    // If its last committee is true, or there is only one to build on, verifying will tell all that matters.
+    if end <= tree.start() + 1 || tree.committee(contender.size - 1) == Some(contender.claim.tip.committee) {
+        return Ok(None);
+    }
+    for start in (tree.start()..end).step_by(MAX_COMMITTEES as usize) {
+        let list = contender.remote.committees(start, MAX_COMMITTEES.min(end - start)).await?;
+        if let Some(found) = (start..).zip(list).find(|&(leaf, told)| tree.committee(leaf) != Some(told)) {
+            return Ok(Some(found));
+        }
+    }
+    Ok(None)
+}
+
+async fn extend(tree: &mut Tree, contender: &Contender<'_>, batch: u64) -> Result<Header, Fault> {
+    while tree.size() < contender.size {
+        let leaf = tree.size();
+        let handovers = contender.remote.handovers(leaf, batch.min(contender.size - leaf)).await?;
+        let (forks, period) = (contender.forks().clone(), contender.period(leaf - 1));
+        let previous = tree.committees().last().copied().unwrap_or_default();
+        let verifying = tokio::task::spawn_blocking(move || verify(&forks, period, previous, &handovers));
+        let (committees, error) = verifying.await.map_err(|error| Fate::Undecided.because(error))?;
+
+        committees.into_iter().for_each(|committee| tree.push(committee));
+        if let Some(error) = error {
+            return Err(contender.bad_handover(tree.size(), error));
+        }
+    }
+    let behind = || Fate::Stale.because("its tree ends before committees that are already proven");
+    contender.verify_header(tree.committee(contender.size - 1).ok_or_else(behind)?)
+}
+
+/// The committees that the handovers lead to, up to the first invalid one. Each is checked against the committee
+/// that the one before it names, so all cores can work at once.
+fn verify(forks: &ForkTable, period: u64, first: B256, handovers: &[Evidence]) -> (Vec<B256>, Option<Error>) {
+    let invalid = handovers.par_iter().enumerate().find_map_first(|(i, handover)| {
+        let committee = handovers[..i].last().map_or(first, |before| before.leaf);
+        Some((i, handover.verify_handover(forks, period + i as u64, committee).err()?))
+    });
+    let (valid, error) = invalid.map_or((handovers.len(), None), |(i, error)| (i, Some(error)));
+    (handovers[..valid].iter().map(|handover| handover.leaf).collect(), error)
+}

@@ -1,0 +1,102 @@
+//! One prover as a client asks it. Every reply is bounded in time and length, and has the shape that was asked for.
+
+use std::{
+    fmt,
+    sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
+};
+
+use alloy::primitives::B256;
+use ssz::{Decode, DecodeError};
+
+use super::report::{Fate, Fault};
+use crate::{
+    beacon::Evidence,
+    net::{Endpoint, NetError},
+    prover::wire::{Claim, MEDIA_TYPE, Proof, Request, Tip},
+    tree::Position,
+};
+
+pub struct Remote {
+    endpoint: Endpoint,
+    timeout: Duration,
+    requests: AtomicU64,
+}
+
+impl Remote {
+    pub fn new(endpoint: Endpoint, timeout: Duration) -> Self {
+        Self { endpoint, timeout, requests: AtomicU64::new(0) }
+    }
+
+    pub fn requests(&self) -> u64 {
+        self.requests.load(Ordering::Relaxed)
+    }
+
+    pub async fn claim(&self) -> Result<Claim, Fault> {
+        self.ask(Request::Claim, |_| true).await
+    }
+
+    pub async fn tip(&self, size: u64) -> Result<Tip, Fault> {
+        self.ask(Request::Tip { size }, |tip: &Tip| tip.has_size(size)).await
+    }
+
+    pub async fn open(&self, node: Position, levels: u8) -> Result<Vec<B256>, Fault> {
+        let count = node.descendants(levels).count();
+        self.ask(Request::Open { node, levels }, |hashes: &Vec<B256>| hashes.len() == count).await
+    }
+
+    pub async fn proof(&self, leaf: u64) -> Result<Proof, Fault> {
+        self.ask(Request::Proof { leaf }, |proof: &Proof| proof.before.has_size(leaf)).await
+    }
+
+    pub async fn committees(&self, leaf: u64, count: u64) -> Result<Vec<B256>, Fault> {
+        self.ask(Request::Committees { leaf, count }, |list: &Vec<B256>| list.len() as u64 == count).await
+    }
+
+    pub async fn handovers(&self, leaf: u64, count: u64) -> Result<Vec<Evidence>, Fault> {
+        let request = Request::Handovers { leaf, count };
+        // Unbounded, the decoder would reserve room for as many items as the first offset announces.
+        let list =
+            ssz::decode_list_of_variable_length_items(&self.fetch(request).await?, Some(count as usize));
+        shaped(request, list, |list: &Vec<Evidence>| list.len() as u64 == count)
+    }
+
+    async fn ask<T: Decode>(&self, request: Request, fits: impl Fn(&T) -> bool) -> Result<T, Fault> {
+        shaped(request, T::from_ssz_bytes(&self.fetch(request).await?), fits)
+    }
+
+    async fn fetch(&self, request: Request) -> Result<Vec<u8>, Fault> {
+        let (endpoint, route) = (self.endpoint.limited_to(request.max_reply_bytes()), request.route());
+        let get = || {
+            self.requests.fetch_add(1, Ordering::Relaxed);
+            endpoint.get(&route, &[], MEDIA_TYPE)
+        };
+        // One broken connection must not cost the honest prover its game.
+        let twice = async {
+            match get().await {
+                Err(NetError::Unreachable(..)) => get().await,
+                reply => reply,
+            }
+        };
+        match tokio::time::timeout(self.timeout, twice).await {
+            Ok(Ok(reply)) if reply.status.is_success() => Ok(reply.body),
+            Ok(Ok(reply)) => Err(Fate::Garbled.because(endpoint.refusal(&reply))),
+            Ok(Err(error @ NetError::Unreachable(..))) => Err(Fate::Silent.because(error)),
+            Ok(Err(error)) => Err(Fate::Garbled.because(error)),
+            Err(_) => {
+                Err(Fate::Silent.because(format!("it did not answer /{route} within {:?}", self.timeout)))
+            }
+        }
+    }
+}
+
+impl fmt::Display for Remote {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.endpoint.fmt(f)
+    }
+}
+
+fn shaped<T>(request: Request, reply: Result<T, DecodeError>, fits: impl Fn(&T) -> bool) -> Result<T, Fault> {
+    let malformed = || Fate::Garbled.because(format!("its reply to /{} is malformed", request.route()));
+    reply.ok().filter(fits).ok_or_else(malformed)
+}

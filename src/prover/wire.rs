@@ -1,0 +1,136 @@
+//! What a client may ask a prover, and the SSZ replies. Every request names leaves by index, so a prover keeps
+//! no state for a client, and its answers stay the same while its tree grows.
+
+use alloy::primitives::B256;
+use ssz_derive::{Decode, Encode};
+
+use crate::{
+    beacon::{BeaconHeader, Evidence, Header},
+    game::{self, Posted},
+    tree::Position,
+};
+
+/// The first segment of every route.
+pub const VERSION: &str = "v1";
+pub const MEDIA_TYPE: &str = "application/octet-stream";
+
+pub const MAX_HANDOVERS: u64 = 512;
+pub const MAX_COMMITTEES: u64 = 16_384;
+pub const MAX_LEVELS: u8 = 10;
+
+/// Evidence with 170 absentees, spread as far apart as they can be, is under 27 KiB.
+const MAX_EVIDENCE_BYTES: u64 = 32 << 10;
+/// Room for a tip and an anchor, or for the text of a refusal.
+const SPARE_BYTES: u64 = 4 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Request {
+    /// Answered by a [`Claim`].
+    Claim,
+    /// The [`Tip`] of the first `size` leaves.
+    Tip { size: u64 },
+    /// The hashes of a node's descendants, `levels` down.
+    Open { node: Position, levels: u8 },
+    /// The [`Proof`] of one leaf.
+    Proof { leaf: u64 },
+    /// The committees of `count` leaves.
+    Committees { leaf: u64, count: u64 },
+    /// The handovers that lead to `count` leaves.
+    Handovers { leaf: u64, count: u64 },
+}
+
+/// The prover's latest header, and what ties it to the checkpoint.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Claim {
+    pub anchor: Anchor,
+    /// Of the tree that ends with the committee that signed the finality proof.
+    pub tip: Tip,
+    pub finality_proof: Evidence,
+}
+
+/// Where a prover's tree starts.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Anchor {
+    pub genesis_time: u64,
+    pub genesis_validators_root: B256,
+    pub checkpoint: BeaconHeader,
+    pub committee: B256,
+    /// From the committee to the checkpoint's state root.
+    pub branch: Vec<B256>,
+}
+
+/// A tree as a claim on the bridge gives it: the peaks over all its leaves but the last, which is in the open.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Tip {
+    pub peaks: Vec<B256>,
+    pub committee: B256,
+}
+
+/// The tree that ends before a leaf, and the handover from its last committee to that leaf's.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Proof {
+    pub before: Tip,
+    pub handover: Evidence,
+}
+
+impl Request {
+    pub fn route(self) -> String {
+        match self {
+            Self::Claim => format!("{VERSION}/claim"),
+            Self::Tip { size } => format!("{VERSION}/tip/{size}"),
+            Self::Open { node, levels } => format!("{VERSION}/open/{}/{}/{levels}", node.height, node.index),
+            Self::Proof { leaf } => format!("{VERSION}/proof/{leaf}"),
+            Self::Committees { leaf, count } => format!("{VERSION}/committees/{leaf}/{count}"),
+            Self::Handovers { leaf, count } => format!("{VERSION}/handovers/{leaf}/{count}"),
+        }
+    }
+
+    /// `None` for a route that does not exist, or that asks for more than one request may.
+    pub fn parse(route: &str) -> Option<Self> {
+        let mut segments = route.strip_prefix(VERSION)?.strip_prefix('/')?.split('/');
+        let name = segments.next()?;
+        let numbers: Vec<u64> = segments.map(|number| number.parse().ok()).collect::<Option<_>>()?;
+        Some(match (name, numbers.as_slice()) {
+            ("claim", []) => Self::Claim,
+            ("tip", &[size]) => Self::Tip { size },
+            ("open", &[height @ 0..64, index, levels]) if (1..=MAX_LEVELS.into()).contains(&levels) => {
+                Self::Open { node: Position { height: height as u8, index }, levels: levels as u8 }
+            }
+            ("proof", &[leaf]) => Self::Proof { leaf },
+            ("committees", &[leaf, count @ 1..=MAX_COMMITTEES]) => Self::Committees { leaf, count },
+            ("handovers", &[leaf, count @ 1..=MAX_HANDOVERS]) => Self::Handovers { leaf, count },
+            _ => return None,
+        })
+    }
+
+    /// No true reply is longer, so a client stops reading there.
+    pub fn max_reply_bytes(self) -> usize {
+        let bytes = match self {
+            Self::Tip { .. } => 0,
+            Self::Claim | Self::Proof { .. } => MAX_EVIDENCE_BYTES,
+            Self::Open { levels, .. } => 32 << levels,
+            Self::Committees { count, .. } => 32 * count,
+            Self::Handovers { count, .. } => MAX_EVIDENCE_BYTES * count,
+        };
+        (bytes + SPARE_BYTES) as usize
+    }
+}
+
+impl Tip {
+    pub fn has_size(&self, size: u64) -> bool {
+        size.checked_sub(1).is_some_and(|last| self.peaks.len() == Position::cover(0, last).len())
+    }
+
+    /// As the bridge would be sent it, if it had accepted nothing. No game on the tree reads a root or a header.
+    pub fn posted(&self, size: u64) -> Posted {
+        let claim = game::Claim {
+            base_size: 0,
+            base_committee: B256::ZERO,
+            size,
+            root: B256::ZERO,
+            last_committee: self.committee,
+            header: Header::default(),
+        };
+        Posted { claim, peaks: Vec::new(), pieces: self.peaks.clone() }
+    }
+}
