@@ -41,6 +41,8 @@ pub fn call(view: &View, header: &Header, request: TransactionRequest) -> Result
 pub fn estimate_gas(view: &View, header: &Header, request: TransactionRequest) -> Result<u64> {
     let mut call = Call::new(view, header, request)?;
     let mut enough = call.tx.gas_limit.min(header.gas_limit);
+    // The transaction will meet the network's cap. From Amsterdam on, gas for new state comes on top of it.
+    call.cfg.tx_gas_limit_cap = None;
     if call.cfg.spec == SpecId::OSAKA {
         enough = enough.min(MAX_TX_GAS_LIMIT_OSAKA);
     }
@@ -89,12 +91,12 @@ impl<'a> Call<'a> {
             // As on other nodes, a call that names no price runs for free.
             basefee: header.base_fee_per_gas.filter(|_| tx.gas_price > 0).unwrap_or_default(),
             difficulty: header.difficulty,
+            slot_num: header.slot_number.unwrap_or_default(),
             prevrandao: Some(header.mix_hash),
             blob_excess_gas_and_price: header.excess_blob_gas.map(|excess_blob_gas| BlobExcessGasAndPrice {
                 excess_blob_gas,
                 blob_gasprice: blob_price.unwrap_or_default(),
             }),
-            ..BlockEnv::default()
         };
 
         let mut state = CacheDB::new(ProvenState { view, header, owners: Default::default() });

@@ -34,11 +34,8 @@ impl Chain {
         if !header.difficulty.is_zero() {
             return Err(Error::Unverified("calls cannot run on blocks before the Merge".into()));
         }
-        // revm has only a draft of these rules, and a result under the wrong rules is a wrong answer.
-        if header.block_access_list_hash.is_some() {
-            return Err(Error::Unverified("this release cannot run calls under Amsterdam's rules".into()));
-        }
         Ok(match header {
+            Header { block_access_list_hash: Some(_), .. } => SpecId::AMSTERDAM,
             Header { requests_hash: Some(_), .. } if header.timestamp >= self.osaka_time => SpecId::OSAKA,
             Header { requests_hash: Some(_), .. } => SpecId::PRAGUE,
             Header { excess_blob_gas: Some(_), .. } => SpecId::CANCUN,
@@ -81,11 +78,12 @@ mod tests {
     }
 
     #[test]
-    fn rules_that_are_not_known_are_refused() {
+    fn the_rules_follow_the_header_from_the_merge_on() {
         let chain = Chain { id: 1, osaka_time: 0 };
         let osaka = Header { requests_hash: Some(B256::ZERO), ..Header::default() };
         assert_eq!(chain.spec(&osaka).unwrap(), SpecId::OSAKA);
-        assert!(chain.spec(&Header { block_access_list_hash: Some(B256::ZERO), ..osaka }).is_err());
+        let amsterdam = Header { block_access_list_hash: Some(B256::ZERO), ..osaka };
+        assert_eq!(chain.spec(&amsterdam).unwrap(), SpecId::AMSTERDAM);
         assert!(chain.spec(&Header { difficulty: U256::ONE, ..Header::default() }).is_err());
     }
 

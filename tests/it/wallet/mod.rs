@@ -1,5 +1,6 @@
 //! The wallet's RPC, against anvil, real clients, a lying upstream and recorded mainnet data.
 
+mod amsterdam;
 mod clients;
 mod command;
 mod history;
