@@ -136,14 +136,14 @@ impl History {
     /// known are passed over. Each comes with a tag, such as its source, which is returned with any rejection.
     pub fn add_updates<T: Copy + Sync>(&mut self, mut updates: Vec<(T, Update)>) -> Vec<(T, Rejection)> {
         updates.sort_by_key(|(_, update)| update.period());
-        updates.dedup_by(|a, b| a.1 == b.1);
+        let copies = || updates.chunk_by(|a, b| a.1 == b.1);
+        let distinct: Vec<&Update> = copies().map(|copies| &copies[0].1).collect();
         // Each update is checked at once against the committee that its predecessor names. That guess is
         // used below only if it proves right.
-        let named =
-            updates.iter().filter_map(|(_, u)| Some((u.period() + 1, u.next_sync_committee.as_ref()?)));
+        let named = distinct.iter().filter_map(|u| Some((u.period() + 1, u.next_sync_committee.as_ref()?)));
         let named: BTreeMap<u64, &Committee> = named.collect();
-        let guesses: Vec<_> = (updates.par_iter())
-            .map(|(_, update)| {
+        let guesses: Vec<_> = (distinct.par_iter())
+            .map(|update| {
                 let keys =
                     self.keys.get(&update.period()).or_else(|| named.get(&update.period()).copied())?;
                 Some((keys.root(), update.verify(&self.forks, keys)))
@@ -151,7 +151,7 @@ impl History {
             .collect();
 
         let mut rejections = Vec::new();
-        for ((tag, update), guess) in updates.iter().zip(guesses) {
+        for ((copies, update), guess) in copies().zip(&distinct).zip(guesses) {
             let period = update.period();
             let verified = match (guess, self.keys.get(&period)) {
                 (Some((root, verified)), _) if Some(root) == self.committee(period) => verified,
@@ -159,9 +159,9 @@ impl History {
                 (_, None) => continue,
             };
             let verified = verified.map_err(|error| Rejection::Invalid(period, error));
-            rejections.extend(
-                verified.and_then(|verified| self.take(update, verified)).err().map(|why| (*tag, why)),
-            );
+            if let Err(why) = verified.and_then(|verified| self.take(update, verified)) {
+                rejections.extend(copies.iter().map(|(tag, _)| (*tag, why.clone())));
+            }
         }
         rejections
     }
