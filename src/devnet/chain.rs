@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use alloy::primitives::{B256, keccak256};
+use alloy::primitives::{B256, FixedBytes, keccak256};
 use rand::Rng;
 
 use super::{
@@ -23,6 +23,7 @@ const SECONDS_PER_SLOT: u64 = 12;
 const DENSE_SLOTS: u64 = 5 * SLOTS_PER_EPOCH;
 /// The slots of a period that have a block even far behind the head.
 const SPARSE_SLOTS: [u64; 10] = [0, 1, 32, 33, 64, 65, 96, 97, 8128, 8160];
+const MAX_BLOBS_ELECTRA: u64 = 9;
 const SKIPPED_ONE_IN: u32 = 25;
 /// The generalized index of the execution payload in a body, from Capella through Fulu.
 pub(super) const PAYLOAD_INDEX: u32 = 25;
@@ -211,6 +212,22 @@ impl Chain {
 
     pub fn head_slot(&self) -> u64 {
         self.blocks.last().map_or(0, |head| head.header.slot)
+    }
+
+    /// That of the block that the head's state finalizes.
+    pub fn finalized_slot(&self) -> u64 {
+        self.blocks.last().and_then(|head| head.finalized).map_or(0, |index| self.blocks[index].header.slot)
+    }
+
+    /// The specification's `compute_fork_digest`, for a chain with no blob schedule.
+    pub(super) fn fork_digest(&self, slot: u64) -> FixedBytes<4> {
+        let mut digest = self.forks.at(slot).map(|fork| self.forks.fork_data_root(fork)).unwrap_or_default();
+        if self.fork_name(slot) >= ForkName::Fulu {
+            let electra_epoch = self.config.fork_epochs[ForkName::Electra as usize];
+            let blob_parameters = [electra_epoch, MAX_BLOBS_ELECTRA].map(u64::to_le_bytes);
+            digest ^= B256::new(ethereum_hashing::hash_fixed(blob_parameters.as_flattened()));
+        }
+        FixedBytes::from_slice(&digest[..4])
     }
 
     pub fn network(&self) -> &Network {

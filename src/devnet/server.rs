@@ -6,8 +6,8 @@ use alloy::primitives::B256;
 use anyhow::Result;
 use axum::{
     Json, Router,
-    extract::{Path, Query, State},
-    http::{HeaderMap, StatusCode, header},
+    extract::{FromRequestParts, Path, Query, State, rejection::QueryRejection},
+    http::{StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
     routing::get,
 };
@@ -16,10 +16,14 @@ use serde_json::{Value, json};
 use tokio::{net::TcpListener, task::JoinHandle};
 
 use super::Chain;
-use crate::beacon::{ForkName, Update, wire::ssz::Layout};
+use crate::{
+    beacon::{ForkName, Update, wire::ssz::Layout},
+    input,
+};
 
 const MAX_PAGE: u64 = 128;
 const SSZ: &str = "application/octet-stream";
+const NOT_FOUND: Refusal = Refusal(StatusCode::NOT_FOUND, "not found");
 
 /// A chain that one task advances while others serve it.
 #[derive(Clone)]
@@ -44,10 +48,11 @@ impl SharedChain {
             .route("/eth/v1/beacon/genesis", get(genesis))
             .route("/eth/v1/config/fork_schedule", get(fork_schedule))
             .route("/eth/v1/node/syncing", get(syncing))
-            .route("/eth/v1/beacon/headers/{root}", get(beacon_header))
+            .route("/eth/v1/beacon/headers/{block_id}", get(beacon_header))
             .route("/eth/v1/beacon/light_client/bootstrap/{root}", get(bootstrap))
             .route("/eth/v1/beacon/light_client/updates", get(updates))
             .route("/eth/v1/beacon/light_client/finality_update", get(finality_update))
+            .fallback(async || NOT_FOUND)
             .with_state(self.clone())
     }
 }
@@ -112,63 +117,110 @@ async fn syncing(State(chain): State<SharedChain>) -> Json<Value> {
     }}))
 }
 
-async fn beacon_header(State(chain): State<SharedChain>, Path(root): Path<B256>) -> Response {
-    let Some(message) = chain.read().beacon_header(root) else { return not_found() };
+async fn beacon_header(State(chain): State<SharedChain>, Path(id): Path<String>) -> Reply {
+    let chain = chain.read();
+    let finalized = chain.header_at(chain.finalized_slot());
+    let root = match (id.as_str(), id.parse()) {
+        ("genesis", _) => chain.checkpoint(),
+        ("finalized", _) => finalized.beacon_root,
+        ("head", _) => chain.header_at(chain.head_slot()).beacon_root,
+        (_, Ok(slot)) => {
+            Some(chain.header_at(slot)).filter(|at| at.slot == slot).ok_or(NOT_FOUND)?.beacon_root
+        }
+        _ => block_root(&id)?,
+    };
+    let message = chain.beacon_header(root).ok_or(NOT_FOUND)?;
     let header = json!({"message": message, "signature": alloy::hex::encode_prefixed([0; 96])});
     let data = json!({"root": root, "canonical": true, "header": header});
-    Json(json!({"execution_optimistic": false, "finalized": false, "data": data})).into_response()
+    let is_finalized = message.slot <= finalized.slot;
+    Ok(Json(json!({"execution_optimistic": false, "finalized": is_finalized, "data": data})).into_response())
 }
 
-async fn bootstrap(State(chain): State<SharedChain>, Path(root): Path<B256>, headers: HeaderMap) -> Response {
+async fn bootstrap(State(chain): State<SharedChain>, Path(root): Path<String>, format: Format) -> Reply {
     let chain = chain.read();
-    let Some(bootstrap) = chain.bootstrap(root) else { return not_found() };
+    let bootstrap = chain.bootstrap(block_root(&root)?).ok_or(NOT_FOUND)?;
     let fork = chain.fork_name(bootstrap.header.beacon.slot);
-    reply(&headers, fork, Layout(fork).write_bootstrap(&bootstrap), bootstrap)
+    Ok(format.reply(fork, Layout(fork).write_bootstrap(&bootstrap), bootstrap))
 }
 
-async fn finality_update(State(chain): State<SharedChain>, headers: HeaderMap) -> Response {
+async fn finality_update(State(chain): State<SharedChain>, format: Format) -> Reply {
     let chain = chain.read();
-    let Some(update) = chain.finality_update() else { return not_found() };
+    let update = chain.finality_update().ok_or(NOT_FOUND)?;
     let fork = chain.fork_name(update.attested_header.beacon.slot);
-    reply(&headers, fork, Layout(fork).write_update(&update), update)
+    Ok(format.reply(fork, Layout(fork).write_update(&update), update))
 }
 
 async fn updates(
     State(chain): State<SharedChain>,
-    Query(range): Query<Range>,
-    headers: HeaderMap,
-) -> Response {
+    range: Result<Query<Range>, QueryRejection>,
+    format: Format,
+) -> Reply {
+    let range =
+        range.map_err(|_| Refusal(StatusCode::BAD_REQUEST, "start_period and count must be numbers"))?;
     let chain = chain.read();
     let periods = range.start_period..range.start_period.saturating_add(range.count.min(MAX_PAGE));
     let updates = periods.map_while(|period| chain.update(period));
     let fork_of = |update: &Update| chain.fork_name(update.attested_header.beacon.slot);
-    if !wants_ssz(&headers) {
+    if let Format::Json = format {
         let list: Vec<_> =
             updates.map(|data| Versioned { version: fork_of(&data).lowercase(), data }).collect();
-        return Json(list).into_response();
+        return Ok(Json(list).into_response());
     }
     let mut stream = Vec::new();
     for update in updates {
-        let fork = chain.forks().at(update.attested_header.beacon.slot);
-        let digest = fork.map(|fork| chain.forks().fork_data_root(fork)).unwrap_or_default();
+        let digest = chain.fork_digest(update.attested_header.beacon.slot);
         let bytes = Layout(fork_of(&update)).write_update(&update);
-        stream.extend_from_slice(&[&(bytes.len() as u64 + 4).to_le_bytes(), &digest[..4], &bytes].concat());
+        stream.extend_from_slice(&[&(bytes.len() as u64 + 4).to_le_bytes(), &digest[..], &bytes].concat());
     }
-    ([(header::CONTENT_TYPE, SSZ)], stream).into_response()
+    Ok(([(header::CONTENT_TYPE, SSZ)], stream).into_response())
 }
 
-fn reply(request: &HeaderMap, fork: ForkName, ssz: Vec<u8>, data: impl Serialize) -> Response {
-    let version = [("eth-consensus-version", fork.lowercase())];
-    match wants_ssz(request) {
-        true => (version, [(header::CONTENT_TYPE, SSZ)], ssz).into_response(),
-        false => (version, Json(Versioned { version: fork.lowercase(), data })).into_response(),
+fn block_root(text: &str) -> Result<B256, Refusal> {
+    input::hash(text).map_err(|_| Refusal(StatusCode::BAD_REQUEST, "invalid block"))
+}
+
+type Reply = Result<Response, Refusal>;
+
+/// The API's `ErrorMessage`.
+struct Refusal(StatusCode, &'static str);
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        (self.0, Json(json!({"code": self.0.as_u16(), "message": self.1}))).into_response()
     }
 }
 
-fn wants_ssz(request: &HeaderMap) -> bool {
-    request.get(header::ACCEPT).is_some_and(|accept| accept.as_bytes().starts_with(SSZ.as_bytes()))
+/// The encoding that a request's `Accept` header rates highest.
+enum Format {
+    Json,
+    Ssz,
 }
 
-fn not_found() -> Response {
-    (StatusCode::NOT_FOUND, Json(json!({"code": 404, "message": "not found"}))).into_response()
+impl Format {
+    fn reply(self, fork: ForkName, ssz: Vec<u8>, data: impl Serialize) -> Response {
+        let version = [("eth-consensus-version", fork.lowercase())];
+        match self {
+            Self::Ssz => (version, [(header::CONTENT_TYPE, SSZ)], ssz).into_response(),
+            Self::Json => (version, Json(Versioned { version: fork.lowercase(), data })).into_response(),
+        }
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Format {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Self, Refusal> {
+        let accept = request.headers.get(header::ACCEPT).and_then(|accept| accept.to_str().ok());
+        let rated = accept.unwrap_or("*/*").split(',').filter_map(|item| {
+            let format = match item.split(';').next()?.trim() {
+                SSZ => Self::Ssz,
+                "application/json" | "application/*" | "*/*" => Self::Json,
+                _ => return None,
+            };
+            let quality: f32 = item.split_once("q=").map_or(Some(1.0), |(_, q)| q.trim().parse().ok())?;
+            (quality > 0.0).then_some((format, quality))
+        });
+        let best = rated.min_by(|a, b| b.1.total_cmp(&a.1)).map(|(format, _)| format);
+        best.ok_or(Refusal(StatusCode::NOT_ACCEPTABLE, "only JSON and SSZ are served"))
+    }
 }
