@@ -5,6 +5,36 @@ use std::fmt;
 use alloy::primitives::{Bytes, FixedBytes};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+/// The longest real list is a committee's 512 keys.
+pub const MAX_LIST_ITEMS: usize = 1024;
+
+/// A list that is refused as soon as it passes the limit.
+pub struct List<T>(pub Vec<T>);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        from.deserialize_seq(Self(Vec::new()))
+    }
+}
+
+impl<'de, T: Deserialize<'de>> de::Visitor<'de> for List<T> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list")
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
+        while let Some(item) = items.next_element()? {
+            if self.0.len() == MAX_LIST_ITEMS {
+                return Err(de::Error::custom(format!("a list has more than {MAX_LIST_ITEMS} items")));
+            }
+            self.0.push(item);
+        }
+        Ok(self)
+    }
+}
+
 /// Passes a string, or a bare number's digits, to a parser.
 struct Scalar<F>(&'static str, F);
 
@@ -73,7 +103,7 @@ pub mod hex {
     }
 }
 
-/// A list of hex strings of one length. It takes less memory than its text, so the reply's limit bounds it.
+/// A list of hex strings of one length.
 pub mod hex_list {
     pub use super::hex::optional::serialize;
     use super::*;
@@ -84,7 +114,7 @@ pub mod hex_list {
     pub fn deserialize<'de, D: Deserializer<'de>, const N: usize>(
         from: D,
     ) -> Result<Vec<FixedBytes<N>>, D::Error> {
-        Ok(Vec::<Item<N>>::deserialize(from)?.into_iter().map(|item| item.0).collect())
+        Ok(List::<Item<N>>::deserialize(from)?.0.into_iter().map(|item| item.0).collect())
     }
 }
 

@@ -1,22 +1,29 @@
 //! Feeds a [`History`] from several sources. Each is asked the same, so one that is good is enough.
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::{Duration, Instant},
+};
 
 use alloy::primitives::B256;
 use anyhow::{Error, Result, anyhow, bail};
-use futures::future::join_all;
+use futures::{StreamExt, future::join_all, stream::FuturesUnordered};
 use indicatif::{ProgressBar, ProgressStyle};
 use tracing::warn;
 
 use super::{
     Node, ScheduledFork, Source,
-    watched::{Watched, missing},
+    watched::{Answer, Watched, missing},
 };
 use crate::{
     beacon::{Header, Update},
     history::{Clue, History, Rejection},
     net,
 };
+
+const PATIENCE: Duration = Duration::from_secs(90);
+/// How long the source that answered the last clue has the next one to itself.
+const HEAD_START: Duration = Duration::from_millis(200);
 
 /// How each source that was asked did, by its place in the list.
 type Outcomes = BTreeMap<usize, Result<()>>;
@@ -26,11 +33,16 @@ pub struct Follower {
     pub history: History,
     /// Blocks whose bootstrap may have the keys of the committee that the history starts from.
     pub hints: Vec<B256>,
+    /// How long a source may take over all its requests for one page. One that takes longer rests as long.
+    pub patience: Duration,
+    /// The source that answered the last clue.
+    quickest: usize,
 }
 
 impl Follower {
     pub fn new(sources: Vec<Source>, history: History) -> Self {
-        Self { sources: sources.into_iter().map(Watched::new).collect(), history, hints: Vec::new() }
+        let sources = sources.into_iter().map(Watched::new).collect();
+        Self { sources, history, hints: Vec::new(), patience: PATIENCE, quickest: 0 }
     }
 
     /// Each source's name, and how many times it has failed.
@@ -81,15 +93,15 @@ impl Follower {
     /// Asks every ready source for one page.
     async fn page(&mut self, first: u64, current: u64) -> Outcomes {
         let places: Vec<usize> = (0..self.sources.len()).collect();
-        let ready = net::ready(&places, |&place| self.sources[place].source.rest_left()).await;
-        let (history, hints) = (&self.history, &self.hints);
+        let ready = net::ready(&places, |&place| self.sources[place].rest_left()).await;
+        let (history, hints, patience) = (&self.history, &self.hints, self.patience);
         let asked = self.sources.iter_mut().enumerate().filter(|(place, _)| ready.contains(&place));
         let pages = asked.map(|(place, watched)| async move {
-            (place, watched.page(history, hints, first, current).await)
+            (place, watched.page(history, hints, first, current, patience).await)
         });
         let replies = join_all(pages).await;
 
-        let (mut outcomes, mut updates, mut furthest) = (Outcomes::new(), Vec::new(), Vec::new());
+        let (mut outcomes, mut updates, mut served) = (Outcomes::new(), Vec::new(), Vec::new());
         for (place, reply) in replies {
             outcomes.insert(
                 place,
@@ -97,20 +109,30 @@ impl Follower {
                     if let Some(keys) = keys {
                         self.history.add_keys(first, &keys);
                     }
-                    furthest.push((place, page.iter().map(Update::period).max()));
+                    served.push((place, page.iter().map(Update::period).collect::<BTreeSet<_>>()));
                     updates.extend(page.into_iter().map(|update| (place, update)));
                 }),
             );
         }
+        let known = self.history.last_period();
         let rejections = self.history.add_updates(updates);
 
         let last = self.history.last_period();
-        let holes = furthest.into_iter().filter(|(_, period)| *period > Some(last));
-        let faults = rejections
-            .into_iter()
-            .filter_map(|(place, rejection)| Some((place, self.fault(rejection, current)?)));
-        for (place, fault) in faults.chain(holes.map(|(place, _)| (place, missing(last)))) {
-            blame(&mut outcomes, place, fault);
+        for (place, rejection) in rejections {
+            if let Some(fault) = self.fault(rejection, current) {
+                blame(&mut outcomes, place, fault);
+            }
+        }
+        for (place, periods) in served {
+            // A page may end early, but should have its first period and no hole.
+            let end = periods.last().copied().unwrap_or(first + 1).min(last).min(current);
+            if let Some(hole) = (first.max(known)..end).find(|period| !periods.contains(period)) {
+                // Another source has filled it, so this one is named but has not failed the caller.
+                self.sources[place].note(&missing(hole));
+            }
+            if periods.last() > Some(&last) {
+                blame(&mut outcomes, place, missing(last));
+            }
         }
         outcomes
     }
@@ -132,10 +154,11 @@ impl Follower {
 
     /// Adds each source's latest finality update.
     async fn finish(&mut self, outcomes: &mut Outcomes, current: u64) {
-        let sources = outcomes.keys().map(|&place| (place, &self.sources[place].source));
-        let asked = sources.filter(|(_, source)| source.rest_left().is_zero());
-        let replies =
-            join_all(asked.map(|(place, source)| async move { (place, source.finality_update().await) }));
+        let sources = outcomes.keys().map(|&place| (place, &self.sources[place]));
+        let asked = sources.filter(|(_, watched)| watched.rest_left().is_zero());
+        let replies = join_all(
+            asked.map(|(place, watched)| async move { (place, watched.source.finality_update().await) }),
+        );
         for (place, reply) in replies.await {
             if let Err(fault) =
                 reply.and_then(|update| update.map_or(Ok(()), |update| self.add_finality(update, current)))
@@ -201,12 +224,12 @@ impl Follower {
     }
 
     async fn answer(&mut self, clue: Clue, slot: u64, own_nodes: &[Node]) {
-        for watched in self.sources.iter_mut().filter(|watched| watched.source.rest_left().is_zero()) {
-            match watched.answer(clue, &mut self.history).await {
-                Ok(true) => return,
-                Ok(false) => {}
-                Err(error) => watched.note(&error),
+        match self.race(clue).await {
+            Some(Answer::Header(header)) => return self.history.add_block(&header, None),
+            Some(Answer::ExecutionHash(header)) => {
+                return self.history.add_execution_hash(header.slot, header.execution_block_hash);
             }
+            None => {}
         }
         let Clue::ExecutionHash(root) = clue else { return };
         for node in own_nodes {
@@ -214,6 +237,29 @@ impl Follower {
                 Ok(Some(hash)) => return self.history.add_execution_hash(slot, hash),
                 Ok(None) => {}
                 Err(error) => warn!("own node {}: {error:#}", node.endpoint()),
+            }
+        }
+    }
+
+    /// The first true answer. A walk takes a request for each block, so it must not wait on a slow source.
+    async fn race(&mut self, clue: Clue) -> Option<Answer> {
+        let (forks, quickest) = (self.history.forks(), self.quickest);
+        let mut asked = FuturesUnordered::new();
+        for (place, watched) in self.sources.iter_mut().enumerate() {
+            if watched.rest_left().is_zero() {
+                asked.push(async move {
+                    if place != quickest {
+                        tokio::time::sleep(HEAD_START).await;
+                    }
+                    let answer = watched.answer(clue, forks).await;
+                    Some((place, answer.inspect_err(|error| watched.note(error)).ok()??))
+                });
+            }
+        }
+        loop {
+            if let Some((place, answer)) = asked.next().await? {
+                self.quickest = place;
+                return Some(answer);
             }
         }
     }

@@ -1,6 +1,9 @@
 //! A client of the standard Beacon API.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::{
+    sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    time::Duration,
+};
 
 use alloy::primitives::{B256, FixedBytes};
 use anyhow::{Context, Result};
@@ -15,6 +18,8 @@ use crate::{
 
 /// The most updates that a node sends at once.
 pub(super) const MAX_PAGE: u64 = 128;
+/// A backoff up to this long is waited out while a range is being halved.
+const SHORT_REST: Duration = Duration::from_secs(1);
 const JSON: &str = "application/json";
 const SSZ_OR_JSON: &str = "application/octet-stream;q=1.0,application/json;q=0.9";
 
@@ -50,12 +55,12 @@ impl Node {
 
     pub async fn bootstrap(&self, root: B256) -> Result<Bootstrap> {
         let route = format!("eth/v1/beacon/light_client/bootstrap/{root}");
-        self.light_client(&route, &[], wire::bootstrap).await.map_err(|error| match status_of(&error) {
-            Some(_) => error.context(format!(
+        self.light_client(&route, &[], wire::bootstrap).await.map_err(|error| match is_lacking(&error) {
+            true => error.context(format!(
                 "it has no bootstrap for {root}; a node serves one only for a recent finalized block that is \
                  the first of its epoch, and only with its light-client server on"
             )),
-            None => error,
+            false => error,
         })
     }
 
@@ -69,11 +74,12 @@ impl Node {
             let result = self.light_client("eth/v1/beacon/light_client/updates", &query, wire::updates).await;
             self.page.store(if result.is_ok() { page * 2 } else { count / 2 }.clamp(1, MAX_PAGE), Relaxed);
 
+            let rest = self.endpoint.rest_left();
             match result.as_ref().err().and_then(status_of) {
-                Some(status) if count > 1 && status != StatusCode::TOO_MANY_REQUESTS => {
-                    tokio::time::sleep(self.endpoint.rest_left().min(std::time::Duration::from_secs(1)))
-                        .await;
+                Some(StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN | StatusCode::TOO_MANY_REQUESTS) => {
+                    return result;
                 }
+                Some(_) if count > 1 && rest <= SHORT_REST => tokio::time::sleep(rest).await,
                 Some(StatusCode::NOT_FOUND) => return Ok(Vec::new()),
                 _ => return result,
             }
@@ -196,6 +202,11 @@ pub(super) fn status_of(error: &anyhow::Error) -> Option<StatusCode> {
         Some(NetError::Status { status, .. }) => Some(*status),
         _ => None,
     }
+}
+
+/// Whether the error is one of the ways in which nodes say that they do not have something.
+pub(super) fn is_lacking(error: &anyhow::Error) -> bool {
+    status_of(error).is_some_and(|status| matches!(status.as_u16(), 400 | 404 | 500 | 501))
 }
 
 /// "Not found" and "not implemented" are answers.

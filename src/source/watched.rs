@@ -4,20 +4,32 @@ use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
 use anyhow::{Error, Result, anyhow, bail, ensure};
+use reqwest::StatusCode;
 use tracing::warn;
 
-use super::{ScheduledFork, Source, node::status_of};
+use super::{
+    ScheduledFork, Source,
+    node::{is_lacking, status_of},
+};
 use crate::{
-    beacon::{Committee, Update},
+    beacon::{BeaconHeader, Committee, ForkTable, Header, Update},
     history::{Clue, History},
 };
 
 /// How often a node is asked again for its network and its forks.
 const RECHECK: Duration = Duration::from_secs(600);
 
+/// The verified answer to a [`Clue`].
+pub enum Answer {
+    Header(BeaconHeader),
+    ExecutionHash(Header),
+}
+
 pub struct Watched {
     pub source: Source,
     checked_at: Option<Instant>,
+    /// Set when it has been too slow, though each of its replies came in time.
+    resting_until: Instant,
     pub schedule: Vec<ScheduledFork>,
     pub faults: u64,
     /// The last fault that was logged, so that one that lasts is logged once.
@@ -26,7 +38,18 @@ pub struct Watched {
 
 impl Watched {
     pub fn new(source: Source) -> Self {
-        Self { source, checked_at: None, schedule: Vec::new(), faults: 0, logged: String::new() }
+        Self {
+            source,
+            checked_at: None,
+            resting_until: Instant::now(),
+            schedule: Vec::new(),
+            faults: 0,
+            logged: String::new(),
+        }
+    }
+
+    pub fn rest_left(&self) -> Duration {
+        self.source.rest_left().max(self.resting_until.saturating_duration_since(Instant::now()))
     }
 
     pub fn note(&mut self, error: &Error) {
@@ -45,28 +68,51 @@ impl Watched {
         hints: &[B256],
         first: u64,
         current: u64,
+        patience: Duration,
+    ) -> Result<(Option<Committee>, Vec<Update>)> {
+        tokio::time::timeout(patience, self.fetch_page(history, hints, first, current)).await.unwrap_or_else(
+            |_| {
+                self.resting_until = Instant::now() + patience;
+                bail!("it took more than {patience:?} over one page of updates; use a faster source")
+            },
+        )
+    }
+
+    async fn fetch_page(
+        &mut self,
+        history: &History,
+        hints: &[B256],
+        first: u64,
+        current: u64,
     ) -> Result<(Option<Committee>, Vec<Update>)> {
         self.check(history).await?;
         if first > current {
             return Ok((None, Vec::new()));
         }
-        let updates = match self.source.updates(first, current).await {
-            Ok(updates) => updates,
-            Err(error) => match (status_of(&error), self.source.node()) {
-                (Some(_), Some(node)) if node.is_syncing().await => bail!("it is still syncing; wait for it"),
-                // Some nodes have no better way to say that the period has no update yet.
-                (Some(status), _) if first == current && matches!(status.as_u16(), 400 | 500) => Vec::new(),
-                (Some(status), _) if matches!(status.as_u16(), 400 | 500) => {
-                    return Err(error.context(missing(first)));
-                }
-                _ => return Err(error),
-            },
-        };
+        let updates = self.updates(first, current).await?;
         let keys = match history.has_keys(first) {
             true => None,
             false => Some(self.keys(history, hints, first, &updates).await?),
         };
         Ok((keys, updates))
+    }
+
+    /// Tells a node that has no updates from one that cannot have any yet.
+    async fn updates(&self, first: u64, current: u64) -> Result<Vec<Update>> {
+        let result = self.source.updates(first, current).await;
+        let may_be_syncing = match &result {
+            Ok(updates) => updates.is_empty() && first < current,
+            Err(error) => is_lacking(error) || status_of(error) == Some(StatusCode::SERVICE_UNAVAILABLE),
+        };
+        if let Some(node) = self.source.node().filter(|_| may_be_syncing) {
+            ensure!(!node.is_syncing().await, "it is still syncing; wait for it");
+        }
+        match result {
+            // Some nodes have no better way to say that the period has no update yet.
+            Err(error) if is_lacking(&error) && first == current => Ok(Vec::new()),
+            Err(error) if is_lacking(&error) => Err(error.context(missing(first))),
+            result => result,
+        }
     }
 
     async fn check(&mut self, history: &History) -> Result<()> {
@@ -105,45 +151,41 @@ impl Watched {
         let latest = self.source.finality_update().await.unwrap_or_default();
         let finalized =
             updates.first().into_iter().chain(&latest).map(|update| update.finalized_header.beacon.root());
-        let mut cause = None;
         for root in hints.iter().copied().chain(finalized) {
             match self.source.bootstrap(root).await {
                 Ok(bootstrap) if is_wanted(&bootstrap.current_sync_committee) => {
                     return Ok(bootstrap.current_sync_committee);
                 }
-                Err(error) if status_of(&error).is_none() => cause = Some(error),
+                Err(error) if !is_lacking(&error) => return Err(error),
                 _ => {}
             }
         }
-        Err(cause.unwrap_or_else(|| {
-            anyhow!(
-                "it does not have the committee of period {period}; use a source on the bridge's network, with \
-                 light-client data from period {before} on"
-            )
-        }))
+        bail!(
+            "it does not have the committee of period {period}; use a source on the bridge's network, with \
+             light-client data from period {before} on"
+        )
     }
 
-    /// Whether this source answered the clue. "Not found" is no sign of anything.
-    pub async fn answer(&self, clue: Clue, history: &mut History) -> Result<bool> {
+    /// `None` is no sign of anything: the source may lag, or have pruned the block.
+    pub async fn answer(&self, clue: Clue, forks: &ForkTable) -> Result<Option<Answer>> {
         match (clue, self.source.node()) {
-            (Clue::Header(_), None) => return Ok(false),
+            (Clue::Header(_), None) => Ok(None),
             (Clue::Header(root), Some(node)) => {
-                let Some(header) = node.beacon_header(root).await? else { return Ok(false) };
+                let Some(header) = node.beacon_header(root).await? else { return Ok(None) };
                 ensure!(header.root() == root, "it sent another header than that of block {root}");
-                history.add_block(&header, None);
+                Ok(Some(Answer::Header(header)))
             }
             (Clue::ExecutionHash(root), _) => {
                 let bootstrap = self.source.bootstrap(root).await.ok();
                 let Some(bootstrap) = bootstrap.filter(|found| found.header.beacon.root() == root) else {
-                    return Ok(false);
+                    return Ok(None);
                 };
-                let header = bootstrap.header.verify(history.forks());
-                let header =
-                    header.map_err(|error| anyhow!("its bootstrap for {root} is invalid: {error}"))?;
-                history.add_execution_hash(header.slot, header.execution_block_hash);
+                match bootstrap.header.verify(forks) {
+                    Ok(header) => Ok(Some(Answer::ExecutionHash(header))),
+                    Err(error) => bail!("its bootstrap for {root} is invalid: {error}"),
+                }
             }
         }
-        Ok(true)
     }
 }
 

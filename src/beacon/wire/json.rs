@@ -3,12 +3,15 @@
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::{
     Deserialize, Deserializer,
-    de::{DeserializeOwned, Error, SeqAccess, Visitor},
+    de::{DeserializeOwned, Error},
 };
 use serde_json::value::RawValue;
 
 use super::MAX_UPDATES;
-use crate::{beacon::LightHeader, input::quote};
+use crate::{
+    beacon::LightHeader,
+    input::{lenient::List, quote},
+};
 
 /// Real replies have two layers: a list of envelopes, or an envelope around a list.
 const MAX_WRAPPING: usize = 4;
@@ -32,7 +35,7 @@ fn unwrap<T: DeserializeOwned>(text: &str, layers: usize, found: &mut Vec<T>) ->
     }
 
     let inner = match text.trim_start().starts_with('[') {
-        true => parse::<List>(text)?.0,
+        true => parse::<List<&RawValue>>(text)?.0,
         false => match parse::<Envelope>(text)?.data {
             Some(data) => vec![data],
             None => {
@@ -49,34 +52,16 @@ fn unwrap<T: DeserializeOwned>(text: &str, layers: usize, found: &mut Vec<T>) ->
 fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
     serde_json::from_str(text).map_err(|error| match error.is_eof() {
         true => anyhow!("its JSON is truncated"),
-        false => anyhow!("its JSON is not as the Beacon API has it ({})", quote(&error.to_string())),
+        false => anyhow!("its JSON is not as the Beacon API has it ({})", without_value(&error)),
     })
 }
 
-/// A list that stops growing at the limit.
-struct List<'a>(Vec<&'a RawValue>);
-
-impl<'de> Deserialize<'de> for List<'de> {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        from.deserialize_seq(List(Vec::new()))
-    }
-}
-
-impl<'de> Visitor<'de> for List<'de> {
-    type Value = Self;
-
-    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str("a list")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
-        while let Some(item) = items.next_element()? {
-            if self.0.len() == MAX_UPDATES {
-                return Err(Error::custom(format!("a list has more than {MAX_UPDATES} items")));
-            }
-            self.0.push(item);
-        }
-        Ok(self)
+/// Serde repeats a string that it did not expect, in which a node may have echoed a secret of its URL.
+fn without_value(error: &serde_json::Error) -> String {
+    let text = error.to_string();
+    match text.find('"').zip(text.rfind('"')) {
+        Some((open, close)) => quote(&[text[..open].trim_end(), &text[close + 1..]].concat()),
+        None => quote(&text),
     }
 }
 
