@@ -88,7 +88,7 @@ impl CommitteeSignature {
 }
 
 fn check_quorum(absentees: usize) -> Result<(), Error> {
-    match COMMITTEE_SIZE.saturating_sub(absentees) {
+    match COMMITTEE_SIZE.checked_sub(absentees).ok_or(Error::MalformedAbsentees)? {
         QUORUM.. => Ok(()),
         signers => Err(Error::TooFewSigners(signers)),
     }

@@ -1,5 +1,7 @@
 //! Sources, decoding and verification together: from a checkpoint to the latest header.
 
+use std::time::Instant;
+
 use popos::{
     beacon::{ForkName, Network, period_of, wire},
     devnet::{
@@ -107,4 +109,27 @@ async fn mainnet_serves_handovers_that_are_only_near_final() {
     let handover = recorded.updates().await[0].verify(&forks, &committee).unwrap().handover.unwrap();
     let expected = &recorded.expected.handovers[0];
     assert_eq!((handover.leaf, handover.is_final()), (expected.next_committee_root, expected.is_final));
+}
+
+#[tokio::test]
+#[ignore = "a measurement; run it with --ignored --nocapture"]
+async fn ten_years_are_made_served_and_verified() {
+    const PERIODS: u64 = 3650;
+    let started = Instant::now();
+    let chain = Chain::new(Config::spanning(1, PERIODS, NOW), NOW);
+    println!("made in {:.1?}", started.elapsed());
+
+    let server = Server::start(SharedChain::new(chain.clone()).router()).await.unwrap();
+    let (source, started, mut served) = (Source::new(&server.url).unwrap(), Instant::now(), 0);
+    for first in (0..PERIODS).step_by(128) {
+        served += source.updates(first, PERIODS - 1).await.unwrap().len() as u64;
+    }
+    println!("served in {:.1?}", started.elapsed());
+    assert_eq!(served, PERIODS);
+
+    let history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
+    let (mut follower, started) = (Follower::new(vec![source], history), Instant::now());
+    assert!(follower.sync(PERIODS - 1, None).await.unwrap());
+    println!("served again and verified in {:.1?}", started.elapsed());
+    assert_eq!(follower.history.committee(PERIODS), Some(chain.committee(PERIODS)));
 }

@@ -4,6 +4,8 @@
 mod apps;
 mod bots;
 mod clients;
+mod evidence;
 mod following;
+mod sources;
 mod support;
 mod wallet;
