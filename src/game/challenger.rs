@@ -1,7 +1,5 @@
 //! The challenger's strategy: it risks bonds, never the bridge.
 
-use alloy::primitives::B256;
-
 use super::{
     Action, ClaimSeat, ClaimedTree, Game, Move, Openings, Posted, Snapshot, Subject, Target, Turn, moves,
 };
@@ -9,6 +7,10 @@ use crate::{
     history::{History, Verdict},
     tree::Position,
 };
+
+/// A challenger whose sources lack more of a claim's leaves than this, over a month of them, no longer stakes
+/// a bond on each. It plays one game for each piece, and a lie that is not first in its piece can get by.
+pub const MAX_UNKNOWN_LEAVES: u64 = 32;
 
 /// Whether a claim is true in every part. A false header counts only under a true tree.
 pub fn judge(claim: &ClaimSeat, history: &History) -> Verdict {
@@ -28,7 +30,7 @@ pub fn decide(snapshot: &Snapshot, history: &History, margin: u64) -> Vec<Action
         match case.refutation() {
             Some(refutation) => actions.push(refutation),
             None => {
-                actions.extend(snapshot.my_games(claim).filter_map(|game| case.pick(game)));
+                actions.extend(case.picks());
                 actions.extend(case.challenges(margin));
             }
         }
@@ -54,47 +56,54 @@ impl<'a> Case<'a> {
         let claimed = self.claimed(posted);
         let (at, _) = claimed.first_difference().filter(|(at, _)| at.height == 0)?;
         let (predecessor, period) = (claimed.predecessor(at.index)?, snapshot.first_period + at.index - 1);
-        let handover = self.history.handover(period)?;
+        let handover = self.history.handover(period).filter(|handover| handover.is_final())?;
         // The claim is judged by the table as it was, which may lack this handover's fork.
-        let shown =
-            handover.verify_handover(&snapshot.forks_at(self.claim.posted_at), period, predecessor.committee);
-        shown.ok().filter(|shown| shown.is_final)?;
+        let forks = snapshot.forks_at(self.claim.posted_at);
+        if forks != *self.history.forks() || self.history.committee(period) != Some(predecessor.committee) {
+            handover.verify_handover(&forks, period, predecessor.committee).ok()?;
+        }
 
-        let (seat, claim, leaf) = (self.claim.seat, posted.claim, claimed.prove(at)?);
-        let deadline = snapshot
-            .my_games(self.claim)
-            .map(Game::deadline)
-            .min()
-            .unwrap_or(snapshot.window_end(self.claim));
-        Some(
-            Move::Refute {
-                seat,
-                claim,
-                index: at.index,
-                leaf,
-                predecessor,
-                handover: handover.clone().into(),
-            }
-            .by(deadline),
-        )
+        let (seat, claim, index, leaf) = (self.claim.seat, posted.claim, at.index, claimed.prove(at)?);
+        // Only a game that waits for the challenger holds the claim back for certain.
+        let held_until = self.games_to_pick().map(Game::deadline).min();
+        let step = Move::Refute { seat, claim, index, leaf, predecessor, handover: handover.clone().into() };
+        Some(step.by(held_until.unwrap_or(snapshot.window_end(self.claim))))
     }
 
-    /// The first descendant that is not known to be true.
-    fn pick(&self, game: &Game) -> Option<Action> {
+    fn games_to_pick(&self) -> impl Iterator<Item = &'a Game> {
+        let now = self.snapshot.now;
+        self.snapshot
+            .my_games(self.claim)
+            .filter(move |game| game.turn == Turn::Pick && now < game.deadline())
+    }
+
+    fn picks(&self) -> Vec<Action> {
+        let mut games: Vec<&Game> = self.games_to_pick().collect();
+        // The order in which they fall due, so that a pick that is in flight stays the same.
+        games.sort_by_key(|game| game.deadline());
+        let mut tried = self.tried();
+        games.into_iter().filter_map(|game| self.pick(game, &mut tried)).collect()
+    }
+
+    /// The first descendant that is false, or is unknown and short of games.
+    fn pick(&self, game: &Game, tried: &mut Vec<Position>) -> Option<Action> {
         let Snapshot { now, terms, openings, .. } = self.snapshot;
-        let left = game.deadline().checked_sub(*now).filter(|left| *left > 0 && game.turn == Turn::Pick)?;
         let descendants = openings.below(game.position, game.node, terms.levels)?;
-        let verdicts = descendants.iter().map(|&(at, hash)| self.history.judge_node(at, hash));
-        let (offset, verdict) = verdicts.enumerate().find(|(_, verdict)| *verdict != Verdict::True)?;
-        // The lie may be further right, so half the clock goes to letting the sources catch up.
-        if verdict == Verdict::Unknown && left > terms.clock / 2 {
+        let verdicts = descendants.iter().map(|&(at, hash)| (at, self.history.judge_node(at, hash)));
+        let mut doubts =
+            verdicts.enumerate().filter(|(_, (_, verdict))| *verdict != Verdict::True).peekable();
+        let first = *doubts.peek()?;
+        let (offset, (picked, verdict)) = doubts
+            .find(|&(_, (at, verdict))| verdict == Verdict::False || self.games_missing(at, tried) > 0)
+            .unwrap_or(first);
+        // A guess can cost the bond, so half the clock goes to letting the sources catch up.
+        if verdict == Verdict::Unknown && game.deadline() - now > terms.clock / 2 {
             return None;
         }
+
+        tried.push(picked);
         let (target, node) = (Target::of(game, self.claim), Openings::pick(&descendants, offset)?);
-        Some(
-            Move::Pick { target, offset: offset.try_into().ok()?, picked: descendants[offset].0, node }
-                .by(game.deadline()),
-        )
+        Some(Move::Pick { target, offset: offset.try_into().ok()?, picked, node }.by(game.deadline()))
     }
 
     fn challenges(&self, margin: u64) -> Vec<Action> {
@@ -117,7 +126,11 @@ impl<'a> Case<'a> {
             Verdict::Unknown => return Vec::new(),
         }
 
-        let tree = doubts.into_iter().filter_map(|(at, _)| self.challenge_piece(at));
+        let tried = self.tried();
+        let tree = doubts.into_iter().flat_map(|(at, _)| {
+            let missing = self.games_missing(at, &tried);
+            std::iter::repeat_n(self.challenge_piece(at), missing).flatten()
+        });
         let header = self.challenge_header().filter(|_| doubts_header);
         tree.chain(header).map(|step| step.by(window_end)).collect()
     }
@@ -129,25 +142,39 @@ impl<'a> Case<'a> {
         (!is_playing && !has_lost).then_some(Move::ChallengeHeader { seat, claim_id })
     }
 
-    /// Unless a game on it can still be won, or a second game would end at the proof that ended the first.
     fn challenge_piece(&self, position: Position) -> Option<Move> {
-        let (snapshot, posted) = (self.snapshot, self.claim.posted.as_ref()?);
-        let claimed = self.claimed(posted);
-        let is_doubtful = |subject: Subject, hash: Option<B256>| match subject {
-            Subject::Node(at) if position.contains(at) => {
-                self.history.tree().node(at).is_none_or(|own| hash.is_some_and(|hash| hash != own))
-            }
-            _ => false,
-        };
-        let is_lost = |game: &Game| game.turn == Turn::Pick && snapshot.now >= game.deadline();
-        let is_playing = snapshot
-            .my_games(self.claim)
-            .any(|game| !is_lost(game) && is_doubtful(game.subject(), Some(game.node)));
-        let has_lost = snapshot.proven.iter().any(|&(id, subject)| match subject {
-            Subject::Node(at) => id == self.claim.id && is_doubtful(subject, claimed.node(at)),
-            Subject::Header => false,
-        });
-        let node = claimed.prove(position).filter(|_| !is_playing && !has_lost)?;
+        let posted = self.claim.posted.as_ref()?;
+        let node = self.claimed(posted).prove(position)?;
         Some(Move::ChallengeTree { seat: self.claim.seat, claim: posted.claim, position, node })
+    }
+
+    /// The doubtful nodes at which an own game is still alive, or has ended at a proof as a second one would.
+    fn tried(&self) -> Vec<Position> {
+        let (snapshot, own) = (self.snapshot, self.history.tree());
+        let claimed = self.claim.posted.as_ref().map(|posted| self.claimed(posted));
+        let is_lost = |game: &Game| game.turn == Turn::Pick && snapshot.now >= game.deadline();
+        let alive = snapshot.my_games(self.claim).filter(|game| !is_lost(game));
+        let proven = snapshot.proven.iter().filter(|(id, _)| *id == self.claim.id);
+        (alive.map(|game| (game.subject(), Some(game.node))))
+            .chain(proven.map(|&(_, subject)| (subject, None)))
+            .filter_map(|(subject, hash)| {
+                let Subject::Node(at) = subject else { return None };
+                let hash = hash.or_else(|| claimed.as_ref()?.node(at));
+                own.node(at).is_none_or(|own| hash.is_some_and(|hash| hash != own)).then_some(at)
+            })
+            .collect()
+    }
+
+    /// A game ends at one leaf, and any unknown leaf might be the first lie, so each needs a game of its own.
+    /// They must all begin within the window, though the defender need not open anything until after it.
+    fn games_missing(&self, at: Position, tried: &[Position]) -> usize {
+        let known = self.history.tree().size();
+        let unknown = |start: u64, end: u64| end.saturating_sub(known.max(start));
+        let claim = self.claim.posted.as_ref().map(|posted| posted.claim);
+        let needed = match claim.map(|claim| unknown(claim.base_size, claim.size)) {
+            Some(..=MAX_UNKNOWN_LEAVES) => unknown(at.start(), at.end()).max(1),
+            _ => 1,
+        };
+        (needed as usize).saturating_sub(tried.iter().filter(|tried| at.contains(**tried)).count())
     }
 }
