@@ -50,20 +50,23 @@ pub fn decide(
     policy: Policy,
 ) -> Plan {
     let mut plan = Plan::default();
+    let mut ripe: Vec<(&ClaimSeat, &Posted)> = Vec::new();
     for claim in snapshot.pending().filter(|claim| claim.claimant == snapshot.me) {
-        plan.actions
-            .extend(defences.get(&claim.id).into_iter().flat_map(|defence| defence.defend(snapshot, claim)));
+        let saved = defences.get(&claim.id);
+        if snapshot.is_acceptable(claim) {
+            ripe.extend(claim.posted.as_ref().or(saved.map(|d| &d.posted)).map(|posted| (claim, posted)));
+        } else if let Some(defence) = saved {
+            plan.actions.extend(defence.defend(snapshot, claim));
+        } else if let Some(posted) = claim.posted.as_ref().filter(|_| claim.open_games > 0) {
+            // With its saved defence gone, a claim still has the handovers, and perhaps its finality proof.
+            let defence = Defence::gather(posted.clone(), history.tree(), history);
+            plan.actions.extend(defence.into_iter().flat_map(|defence| defence.defend(snapshot, claim)));
+        }
     }
+    ripe.extend(abandoned(snapshot, history));
 
-    let ripe: Vec<(&ClaimSeat, &Posted)> = (snapshot.pending())
-        .filter(|claim| is_ripe(snapshot, history, claim))
-        .filter_map(|claim| {
-            Some((claim, claim.posted.as_ref().or(defences.get(&claim.id).map(|d| &d.posted))?))
-        })
-        .collect();
     let mut withdraws = false;
     match ripe[..] {
-        [] => plan.claim(snapshot, history, policy, None),
         [(seat, posted)] if seat.claimant == snapshot.me => {
             plan.claim(snapshot, history, policy, Some((seat, posted)));
             if plan.defence.is_none() {
@@ -72,11 +75,17 @@ pub fn decide(
                 withdraws = true;
             }
         }
-        // The base of the next claim depends on the order in which these land, so it waits.
-        _ => plan.actions.extend(
-            ripe.iter()
-                .map(|(seat, posted)| Move::Accept { seat: seat.seat, claim: posted.claim }.whenever()),
-        ),
+        _ => {
+            let accept = |(seat, posted): &(&ClaimSeat, &Posted)| Move::Accept {
+                seat: seat.seat,
+                claim: posted.claim,
+            };
+            plan.actions.extend(ripe.iter().map(|ripe| accept(ripe).whenever()));
+            // If they grow the tree, the next claim's base depends on the order in which they land, so it waits.
+            if ripe.iter().all(|(_, posted)| posted.claim.size <= snapshot.accepted.size) {
+                plan.claim(snapshot, history, policy, None);
+            }
+        }
     }
     plan.actions.extend(
         moves::collect(snapshot).into_iter().filter(|action| !withdraws || action.step != Move::Withdraw),
@@ -84,18 +93,16 @@ pub fn decide(
     plan
 }
 
-/// Another relayer's claim is accepted only if it is true and new, and its owner has had a moment to do so.
-fn is_ripe(snapshot: &Snapshot, history: &History, claim: &ClaimSeat) -> bool {
+/// The latest of the strangers' claims that are true and new, and that their owners have had a moment to accept.
+fn abandoned<'a>(snapshot: &'a Snapshot, history: &History) -> Option<(&'a ClaimSeat, &'a Posted)> {
     let grace = (snapshot.terms.window / 8).min(60);
-    let is_wanted = || {
-        snapshot.now >= snapshot.window_end(claim) + grace
-            && claim
-                .posted
-                .as_ref()
-                .is_some_and(|posted| posted.claim.header.slot > snapshot.accepted.header.slot)
-            && judge(claim, history) == Verdict::True
-    };
-    snapshot.is_acceptable(claim) && (claim.claimant == snapshot.me || is_wanted())
+    (snapshot.pending())
+        .filter(|claim| claim.claimant != snapshot.me && snapshot.is_acceptable(claim))
+        .filter(|claim| snapshot.now >= snapshot.window_end(claim) + grace)
+        .filter_map(|claim| Some((claim, claim.posted.as_ref()?)))
+        .filter(|(_, posted)| posted.claim.header.slot > snapshot.accepted.header.slot)
+        .filter(|(claim, _)| judge(claim, history) == Verdict::True)
+        .max_by_key(|(_, posted)| posted.claim.header.slot)
 }
 
 impl Plan {
@@ -156,19 +163,19 @@ fn is_due<'a>(
     let lead_over = |slot| clock.time_of(finality.header.slot).saturating_sub(clock.time_of(slot));
     let is_instant =
         policy.instant && snapshot.terms.instant && finality.period <= snapshot.first_period + base.size;
+    let is_true = |claim: &ClaimSeat| judge(claim, history) == Verdict::True;
+    // A stranger can stall whoever relies on it, by throwing each true claim away once it has posted the next.
+    // That takes a game which stands open for a whole clock, so one such game ends all reliance.
+    let is_at_risk =
+        |claim: &ClaimSeat| claim.claimant != snapshot.me && claim.open_games > 0 && is_true(claim);
+    let relies_on_strangers = !is_instant && !snapshot.pending().any(is_at_risk);
     let covers = |claim: &ClaimSeat| {
         let near = |posted: &Posted| {
             lead_over(posted.claim.header.slot) < policy.cadence.unwrap_or(snapshot.terms.window).max(1)
         };
         match claim.claimant == snapshot.me {
             true => policy.cadence.is_none() || claim.posted.as_ref().is_none_or(near),
-            // A stranger might throw a challenged claim away, to stall whoever relies on it.
-            false => {
-                !is_instant
-                    && claim.open_games == 0
-                    && claim.posted.as_ref().is_some_and(near)
-                    && judge(claim, history) == Verdict::True
-            }
+            false => relies_on_strangers && claim.posted.as_ref().is_some_and(near) && is_true(claim),
         }
     };
     lead_over(base.header.slot) >= policy.cadence.unwrap_or(0) && !pending.any(covers)
