@@ -73,6 +73,7 @@ impl Evm {
         Ok((verifier, self.deploy(deployment.bridge_code(verifier))?))
     }
 
+    /// Nothing is signed, so `from` may be any account, even a contract.
     pub fn transact(
         &mut self,
         from: Address,
@@ -100,6 +101,7 @@ impl Evm {
     ) -> Result<(Receipt, EvmState), Failure> {
         let mut cfg = CfgEnv::new_with_spec(SpecId::OSAKA);
         cfg.disable_nonce_check = true;
+        cfg.disable_eip3607 = true;
         let block = BlockEnv { timestamp: U256::from(self.now), ..BlockEnv::default() };
         let tx = TxEnv { caller, kind, data, value, gas_limit: MAX_TX_GAS_LIMIT_OSAKA, ..TxEnv::default() };
         let mut evm =

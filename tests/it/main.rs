@@ -1,6 +1,7 @@
 //! Tests of the whole product, in one binary so that it is linked once.
 #![allow(clippy::unwrap_used)]
 
+mod adversaries;
 mod apps;
 mod bots;
 mod clients;

@@ -1,0 +1,191 @@
+//! One bridge in memory, as its players see it. A clone is a snapshot.
+
+use std::collections::HashMap;
+
+use alloy::{
+    primitives::{Address, B256, I256, U256, aliases::U24},
+    sol_types::{SolCall, SolEventInterface},
+};
+use popos::{
+    beacon::SLOTS_PER_PERIOD,
+    chain::{
+        abi::{self, Bridge, Bridge::BridgeEvents},
+        deploy::Deployment,
+    },
+    devnet::{
+        Chain,
+        evm::{Evm, Failure},
+    },
+    game::{Action, ClaimSeat, Move, Posted, Snapshot, Subject, Terms},
+};
+
+use super::source::{FIRST_PERIOD, time_at};
+
+pub const RELAYER: Address = Address::repeat_byte(0xa1);
+pub const WATCHER: Address = Address::repeat_byte(0xa2);
+pub const LIAR: Address = Address::repeat_byte(0xb1);
+pub const ACCOMPLICE: Address = Address::repeat_byte(0xb2);
+
+pub const WINDOW: u64 = 4 * 3600;
+pub const CLOCK: u64 = 3 * 3600;
+pub const COLLATERAL: i128 = 1_000_000_000_000_000_000;
+pub const BOND: i128 = COLLATERAL / 20;
+const PURSE: i128 = 1000 * COLLATERAL;
+
+#[derive(Clone)]
+pub struct Arena {
+    pub evm: Evm,
+    pub bridge: Address,
+    /// The contract's state as it was last read, which is the same for every player.
+    seen: Snapshot,
+    /// Reading takes as long as moving, so each part is read again only after an event that changes it.
+    claims_changed: bool,
+    games_changed: bool,
+    credits: HashMap<Address, U256>,
+    /// How many claim and game seats have ever been taken.
+    seats: (U24, U24),
+    posted: HashMap<B256, Posted>,
+    /// Who has lost to a proof, on which claim, and where.
+    losses: Vec<(Address, B256, Subject)>,
+    gas: HashMap<Address, u64>,
+}
+
+impl Arena {
+    pub fn new(chain: &Chain, adjust: impl Fn(&mut Terms)) -> Self {
+        super::pairings::remember();
+        let mut terms = Terms {
+            slot_clock: chain.slot_clock(),
+            window: WINDOW,
+            clock: CLOCK,
+            max_age: 24 * 3600,
+            collateral: COLLATERAL as u128,
+            bond: BOND as u128,
+            reward_per_slot: 0,
+            levels: 2,
+            instant: false,
+        };
+        adjust(&mut terms);
+        let deployment = Deployment {
+            forks: chain.forks().clone(),
+            terms,
+            checkpoint: chain.header_at(FIRST_PERIOD * SLOTS_PER_PERIOD + 1),
+            committee: chain.committee(FIRST_PERIOD),
+            steward: None,
+        };
+        let mut evm = Evm::new(time_at(chain, 1));
+        let (_, bridge) = evm.deploy_bridge(&deployment).unwrap();
+        for player in [RELAYER, WATCHER, LIAR, ACCOMPLICE] {
+            evm.set_balance(player, U256::from(PURSE));
+        }
+        let seen = Snapshot {
+            now: evm.now,
+            terms,
+            first_period: FIRST_PERIOD,
+            genesis_validators_root: chain.forks().genesis_validators_root,
+            forks: chain.forks().forks.iter().map(|&fork| (fork, 0)).collect(),
+            accepted: abi::accepted(&evm.call(bridge, Bridge::stateCall {}).unwrap()),
+            reward_pool: 0,
+            claims: Vec::new(),
+            games: Vec::new(),
+            me: Address::ZERO,
+            credit: U256::ZERO,
+            openings: Default::default(),
+            proven: Default::default(),
+        };
+        let (claims_changed, games_changed, credits, seats, posted, losses, gas) = Default::default();
+        Self { evm, bridge, seen, claims_changed, games_changed, credits, seats, posted, losses, gas }
+    }
+
+    pub fn snapshot(&mut self, me: Address) -> Snapshot {
+        self.read_seats();
+        let read_credit = || self.evm.call(self.bridge, Bridge::creditCall { owner: me }).unwrap();
+        let credit = *self.credits.entry(me).or_insert_with(read_credit);
+        let losses = self.losses.iter().filter(|(loser, ..)| *loser == me);
+        Snapshot {
+            now: self.evm.now,
+            me,
+            credit,
+            proven: losses.map(|&(_, id, subject)| (id, subject)).collect(),
+            ..self.seen.clone()
+        }
+    }
+
+    /// Makes a strategy's moves, every one of which must succeed, and returns them.
+    pub fn play(&mut self, me: Address, strategy: impl FnOnce(&Snapshot) -> Vec<Action>) -> Vec<Move> {
+        let steps: Vec<Move> = strategy(&self.snapshot(me)).into_iter().map(|action| action.step).collect();
+        for step in &steps {
+            self.send(me, step).unwrap_or_else(|why| panic!("cannot {}: {why}", step.describe(FIRST_PERIOD)));
+        }
+        steps
+    }
+
+    pub fn send(&mut self, me: Address, step: &Move) -> Result<(), Failure> {
+        let (data, value) = abi::encode_move(step, &self.seen.terms, me);
+        let receipt = self.evm.transact(me, self.bridge, data, value)?;
+        *self.gas.entry(me).or_default() += receipt.gas_used;
+        if let Move::ProveLeaf { target, .. } | Move::ProveHeader { target, .. } = step {
+            let game = self.seen.games.iter().find(|game| game.seat == target.game).unwrap();
+            self.losses.push((game.challenger, target.claim_id, game.subject()));
+        }
+        for log in receipt.logs {
+            self.take(BridgeEvents::decode_raw_log(log.topics(), &log.data.data).unwrap());
+        }
+        Ok(())
+    }
+
+    /// What a player has won, gas aside. What is still staked or not withdrawn counts as lost.
+    pub fn profit(&self, player: Address) -> i128 {
+        i128::try_from(I256::from_raw(self.evm.balance(player))).unwrap() - PURSE
+    }
+
+    pub fn gas_used(&self, player: Address) -> u64 {
+        self.gas.get(&player).copied().unwrap_or_default()
+    }
+
+    pub fn call<C: SolCall>(&self, call: C) -> C::Return {
+        self.evm.call(self.bridge, call).unwrap()
+    }
+
+    fn take(&mut self, event: BridgeEvents) {
+        use BridgeEvents::{Challenged, ClaimAccepted, ClaimPosted, GameClosed, Opened, Picked, Withdrawn};
+        self.claims_changed |= !matches!(event, Opened(_) | Picked(_) | Withdrawn(_));
+        self.games_changed |= matches!(event, Challenged(_) | Opened(_) | Picked(_) | GameClosed(_));
+        if !matches!(event, ClaimPosted(_) | Challenged(_) | Opened(_) | Picked(_)) {
+            self.credits.clear();
+        }
+        match event {
+            ClaimPosted(event) => {
+                self.seats.0 = self.seats.0.max(event.seat);
+                self.posted.insert(event.id, event.into());
+            }
+            ClaimAccepted(event) => {
+                let expected = self.seen.accepted.after(&self.posted[&event.id], FIRST_PERIOD);
+                let mut accepted = abi::accepted(&self.call(Bridge::stateCall {}));
+                accepted.peaks.clone_from(&expected.peaks);
+                assert_eq!(accepted, expected);
+                self.seen.accepted = accepted;
+            }
+            Challenged(event) => self.seats.1 = self.seats.1.max(event.game),
+            Opened(event) => self.seen.openings.add(event.descendants),
+            _ => {}
+        }
+    }
+
+    fn read_seats(&mut self) {
+        let first = U24::from(1);
+        if std::mem::take(&mut self.claims_changed) {
+            let claims = self.call(Bridge::claimsCall { first, count: self.seats.0 });
+            let claims = claims.iter().zip(1..).filter_map(|(claim, seat)| abi::claim_seat(seat, claim));
+            let with_event =
+                |claim: ClaimSeat| ClaimSeat { posted: Some(self.posted[&claim.id].clone()), ..claim };
+            self.seen.claims = claims.map(with_event).collect();
+        }
+        if self.seen.claims.iter().all(|claim| claim.open_games == 0) {
+            self.seen.games.clear();
+        } else if std::mem::take(&mut self.games_changed) {
+            let games = self.call(Bridge::gamesCall { first, count: self.seats.1 });
+            self.seen.games =
+                games.iter().zip(1..).filter_map(|(game, seat)| abi::game(seat, game)).collect();
+        }
+    }
+}

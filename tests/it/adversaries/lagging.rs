@@ -1,0 +1,155 @@
+//! A challenger whose node lags lets no lie through, and throws no bond at a claim that it could wait for.
+
+use popos::game::{
+    Move, Turn,
+    challenger::MAX_UNKNOWN_LEAVES,
+    drill::{self, Lie},
+};
+
+use super::{
+    arena::{Arena, BOND, CLOCK, COLLATERAL, LIAR, RELAYER, WATCHER, WINDOW},
+    liars::{BASE, LEAF, LIE, SIZE, behind},
+    players::{MARGIN, Relayer, TICK, assert_defeated, attempt, insist, play_out, tell, watch},
+    source::{FINAL, FIRST_PERIOD, NEAR_FINAL, Source, time_at},
+};
+
+#[test]
+fn a_node_that_catches_up_by_the_margin_costs_nothing() {
+    for known in [BASE, LEAF, SIZE - 1, SIZE] {
+        let mut arena = behind(&FINAL);
+        let mut relayer = Relayer::claim(&mut arena, FINAL.at(SIZE));
+        arena.evm.now += WINDOW - MARGIN - 1;
+        assert_eq!(watch(&mut arena, FINAL.knowing(known)), []);
+        arena.evm.now += 1;
+        play_out(&mut arena, |arena| {
+            assert_eq!(watch(arena, FINAL.at(SIZE)), []);
+            relayer.play(arena, FINAL.at(SIZE));
+        });
+        assert_eq!(arena.snapshot(RELAYER).accepted.size, SIZE);
+    }
+}
+
+#[test]
+fn a_node_that_never_catches_up_costs_a_bond_for_each_unknown_leaf_and_the_header() {
+    for known in [BASE, LEAF, SIZE - 1, SIZE] {
+        let mut arena = behind(&FINAL);
+        let mut relayer = Relayer::claim(&mut arena, FINAL.at(SIZE));
+        play_out(&mut arena, |arena| {
+            watch(arena, FINAL.knowing(known));
+            relayer.play(arena, FINAL.at(SIZE));
+        });
+        let bonds = i128::from(SIZE - known + 1) * BOND;
+        assert_eq!((arena.profit(WATCHER), arena.profit(RELAYER)), (-bonds, bonds));
+        assert_eq!(arena.snapshot(RELAYER).accepted.size, SIZE);
+    }
+}
+
+#[test]
+fn a_node_that_never_catches_up_lets_no_lie_through() {
+    let start = behind(&FINAL);
+    for lie in (BASE..SIZE).map(|leaf| Lie::Committee(FIRST_PERIOD + leaf)).chain([Lie::Header]) {
+        let mut posted = start.clone();
+        let lie = tell(&mut posted, FINAL.at(SIZE), lie);
+        for known in [BASE, 10, SIZE - 1] {
+            let mut arena = posted.clone();
+            play_out(&mut arena, |arena| {
+                watch(arena, FINAL.knowing(known));
+                insist(arena, &lie);
+            });
+            assert_defeated(&mut arena, &FINAL.chain);
+        }
+    }
+}
+
+/// Each game has ended before the next is opened, so the challenger must remember where it has been.
+#[test]
+fn a_liar_that_answers_one_game_at_a_time_after_the_window() {
+    let mut arena = behind(&FINAL);
+    let lie = tell(&mut arena, FINAL.at(SIZE), Lie::Committee(FIRST_PERIOD + 7));
+    let history = FINAL.knowing(BASE);
+    arena.evm.now += WINDOW - 1;
+    watch(&mut arena, history);
+    arena.evm.now += 1;
+
+    // Opened down to two leaves, and the challenger's patience used up, while the liar's clocks stand still.
+    insist(&mut arena, &lie);
+    arena.evm.now += CLOCK / 2;
+    watch(&mut arena, history);
+    loop {
+        let mut is_first = true;
+        let steps = attempt(&mut arena, LIAR, |snapshot| {
+            let mut actions = drill::lie(snapshot, &lie, true);
+            actions
+                .retain(|action| !matches!(action.step, Move::Open { .. }) || std::mem::take(&mut is_first));
+            actions
+        });
+        if steps.is_empty() {
+            break;
+        }
+        watch(&mut arena, history);
+        attempt(&mut arena, LIAR, |snapshot| {
+            let mut actions = drill::lie(snapshot, &lie, true);
+            actions.retain(|action| matches!(action.step, Move::ProveLeaf { .. }));
+            actions
+        });
+    }
+    let games = arena.snapshot(WATCHER).games;
+    assert!(matches!(&games[..], [game] if game.turn == Turn::ProveLeaf && game.position.index == 7));
+}
+
+#[test]
+fn a_node_that_catches_up_at_any_time_wins() {
+    for source in [&*FINAL, &*NEAR_FINAL] {
+        let mut start = behind(source);
+        let lie = tell(&mut start, source.at(SIZE), LIE);
+        for lag in (WINDOW - MARGIN - TICK..WINDOW + CLOCK).step_by(2 * TICK as usize) {
+            let (mut arena, caught_up_at) = (start.clone(), start.evm.now + lag);
+            play_out(&mut arena, |arena| {
+                watch(arena, if arena.evm.now < caught_up_at { source.knowing(10) } else { source.at(SIZE) });
+                insist(arena, &lie);
+            });
+            assert_defeated(&mut arena, &source.chain);
+            assert!(arena.profit(WATCHER) >= COLLATERAL / 2 - i128::from(SIZE - 10 + 1) * BOND);
+            assert!(lag > WINDOW - MARGIN || arena.profit(WATCHER) == COLLATERAL / 2);
+        }
+    }
+}
+
+#[test]
+fn a_guess_waits_for_half_the_clock() {
+    let mut arena = behind(&FINAL);
+    let lie = tell(&mut arena, FINAL.at(SIZE), LIE);
+    arena.evm.now += WINDOW - 1;
+    watch(&mut arena, FINAL.knowing(8));
+    insist(&mut arena, &lie);
+
+    arena.evm.now += CLOCK / 2 - 1;
+    assert_eq!(watch(&mut arena, FINAL.knowing(8)), []);
+    arena.evm.now += 1;
+    assert!(matches!(watch(&mut arena, FINAL.knowing(8))[..], [Move::Pick { .. }, ..]));
+}
+
+#[test]
+fn a_lie_in_the_known_part_of_an_unknown_piece_is_found_without_waiting() {
+    let mut arena = behind(&FINAL);
+    let lie = tell(&mut arena, FINAL.at(SIZE), Lie::Committee(FIRST_PERIOD + 9));
+    arena.evm.now += WINDOW - MARGIN;
+    for _ in 0..4 {
+        watch(&mut arena, FINAL.knowing(LEAF));
+        insist(&mut arena, &lie);
+    }
+    assert!(arena.snapshot(WATCHER).claims[0].defeated);
+}
+
+#[test]
+fn far_behind_it_stakes_one_bond_for_each_piece() {
+    let size = MAX_UNKNOWN_LEAVES + 2;
+    let source = Source::new(size, |_| {});
+    let mut arena = Arena::new(&source.chain, |_| {});
+    arena.evm.now = time_at(&source.chain, size);
+    let pieces = Relayer::claim(&mut arena, source.at(size)).posted().new_pieces(FIRST_PERIOD).len();
+    arena.evm.now += WINDOW - MARGIN;
+
+    assert_eq!(watch(&mut arena.clone(), source.knowing(2)).len() as u64, MAX_UNKNOWN_LEAVES + 1);
+    assert_eq!(watch(&mut arena, source.knowing(1)).len(), pieces + 1);
+}

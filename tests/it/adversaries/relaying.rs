@@ -1,0 +1,180 @@
+//! One honest relayer keeps the bridge moving, whatever strangers claim.
+
+use popos::{
+    beacon::SLOTS_PER_PERIOD,
+    devnet::{Chain, Config},
+    game::{Move, relayer::Policy},
+    history::History,
+};
+
+use super::{
+    arena::{ACCOMPLICE, Arena, BOND, LIAR, RELAYER, WINDOW},
+    liars::{LEAF, LIE, SIZE, behind},
+    players::{Relayer, TICK, assert_true, challenge_at, pick_towards, play_out, post_header, tell, watch},
+    source::{self, FINAL, FIRST_PERIOD},
+};
+
+const HOUR: u64 = 3600;
+
+/// A bridge beside a source chain that keeps growing, and a node that follows it.
+struct Live {
+    arena: Arena,
+    chain: Chain,
+    history: History,
+}
+
+impl Live {
+    /// Ten hours before a period ends.
+    fn new(instant: bool) -> Self {
+        let config = Config { near_final_one_in: 0, ..Config::spanning(3, 1, 1 << 32) };
+        let now = config.genesis_time + (FIRST_PERIOD + 1) * SLOTS_PER_PERIOD * 12 - 10 * HOUR;
+        let chain = Chain::new(config, now);
+        let mut arena = Arena::new(&chain, |terms| terms.instant = instant);
+        arena.evm.now = now;
+        let mut live = Self { arena, history: source::checkpoint(&chain), chain };
+        live.wait(0);
+        live
+    }
+
+    fn wait(&mut self, seconds: u64) {
+        self.arena.evm.now += seconds;
+        self.chain.advance(self.arena.evm.now, None);
+        let handover = self.chain.update(self.history.last_period());
+        let handover = handover
+            .filter(|update| update.finalized_header.beacon.slot / SLOTS_PER_PERIOD == update.period());
+        let updates = handover.into_iter().chain(self.chain.finality_update());
+        assert_eq!(self.history.add_updates(updates.map(|update| ((), update)).collect()), []);
+    }
+
+    /// How far the accepted header trails the clock.
+    fn age(&mut self) -> u64 {
+        self.arena.evm.now
+            - self.chain.slot_clock().time_of(self.arena.snapshot(RELAYER).accepted.header.slot)
+    }
+
+    /// A stranger posts the latest true claim.
+    fn post_latest(&mut self) {
+        let finality = self.history.finalities().next().unwrap();
+        post_header(
+            &mut self.arena,
+            LIAR,
+            &self.history,
+            finality.period - FIRST_PERIOD + 1,
+            finality.header,
+        );
+    }
+}
+
+#[test]
+fn it_follows_the_chain_across_a_period_and_the_challenger_has_nothing_to_do() {
+    for (policy, max_age) in [
+        (Policy::default(), 2 * WINDOW + HOUR),
+        (Policy { cadence: Some(HOUR), ..Policy::default() }, WINDOW + 3 * HOUR),
+        (Policy { instant: true, ..Policy::default() }, HOUR),
+    ] {
+        let (mut live, mut relayer) = (Live::new(true), Relayer { policy, ..Relayer::default() });
+        for hour in 0..20 {
+            relayer.play(&mut live.arena, &live.history);
+            assert_eq!(watch(&mut live.arena, &live.history), []);
+            assert!(hour * HOUR < WINDOW || live.age() <= max_age, "{policy:?} at hour {hour}");
+            live.wait(HOUR);
+        }
+        assert_true(&mut live.arena, &live.chain);
+        assert_eq!(live.arena.snapshot(RELAYER).accepted.size, 2);
+    }
+}
+
+#[test]
+fn it_does_not_repeat_a_strangers_true_claim_and_accepts_it_if_the_stranger_does_not() {
+    let (mut live, mut relayer) = (Live::new(false), Relayer::default());
+    live.post_latest();
+    live.wait(HOUR);
+    assert_eq!(relayer.play(&mut live.arena, &live.history), []);
+
+    relayer.policy.hold = true;
+    live.wait(WINDOW - HOUR);
+    assert_eq!(relayer.play(&mut live.arena, &live.history), []);
+    live.wait(TICK);
+    assert!(matches!(relayer.play(&mut live.arena, &live.history)[..], [Move::Accept { .. }]));
+}
+
+#[test]
+fn it_neither_relies_on_a_lie_nor_accepts_one() {
+    let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
+    tell(&mut arena, history, LIE);
+    arena.evm.now += WINDOW + TICK;
+    Relayer::claim(&mut arena, history);
+}
+
+/// The stranger always has a fresh true claim that nobody has challenged, and lets none be accepted.
+#[test]
+fn a_stranger_that_throws_each_true_claim_away_does_not_stall_it() {
+    let (mut live, mut relayer) = (Live::new(false), Relayer::default());
+    let checkpoint = live.arena.snapshot(RELAYER).accepted.header;
+    for hour in 0..2 * WINDOW / HOUR {
+        for claim in live.arena.snapshot(LIAR).pending().filter(|claim| claim.claimant == LIAR) {
+            let (seat, claim_id) = (claim.seat, claim.id);
+            match live.arena.snapshot(LIAR).games_of(claim).next() {
+                None => live.arena.send(LIAR, &Move::ChallengeHeader { seat, claim_id }).unwrap(),
+                Some(game) if game.deadline() > live.arena.evm.now => {}
+                Some(game) => live.arena.send(LIAR, &Move::Settle { game: game.seat, claim_id }).unwrap(),
+            }
+        }
+        live.post_latest();
+        relayer.play(&mut live.arena, &live.history);
+        assert!(hour > 0 || relayer.defences.is_empty());
+        live.wait(HOUR);
+    }
+    assert!(live.arena.snapshot(RELAYER).accepted.header.slot > checkpoint.slot);
+}
+
+/// The stranger has an old true claim ripe at every turn, each only a little ahead of the one before.
+#[test]
+fn a_stranger_that_creeps_forward_does_not_keep_it_busy() {
+    let (mut live, mut relayer) = (Live::new(false), Relayer::default());
+    for slot in [32, 33, 64, 65] {
+        let header = live.chain.header_at(FIRST_PERIOD * SLOTS_PER_PERIOD + slot);
+        let block = live.chain.beacon_header(header.beacon_root).unwrap();
+        live.history.add_block(&block, Some(header.execution_block_hash));
+        post_header(&mut live.arena, LIAR, &live.history, 1, header);
+    }
+    live.wait(WINDOW + TICK);
+
+    let steps = relayer.play(&mut live.arena, &live.history);
+    assert!(matches!(steps[..], [Move::Accept { seat: 4, .. }, Move::Post(_)]), "{steps:?}");
+}
+
+#[test]
+fn with_its_saved_defence_gone_it_defends_from_the_sources() {
+    let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
+    let mut relayer = Relayer::claim(&mut arena, history);
+    relayer.defences.clear();
+
+    arena.play(ACCOMPLICE, |snapshot| vec![challenge_at(snapshot, 1, history, LEAF).whenever()]);
+    play_out(&mut arena, |arena| {
+        relayer.play(arena, history);
+        arena.play(ACCOMPLICE, |snapshot| pick_towards(snapshot, LEAF));
+    });
+    assert_eq!(arena.profit(RELAYER), BOND);
+}
+
+#[test]
+fn its_saved_defence_outlasts_the_sources_finality_proof() {
+    let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
+    let mut relayer = Relayer::claim(&mut arena, history);
+    let claim_id = relayer.posted().claim.id();
+
+    arena.send(ACCOMPLICE, &Move::ChallengeHeader { seat: 1, claim_id }).unwrap();
+    play_out(&mut arena, |arena| drop(relayer.play(arena, FINAL.knowing(1))));
+    assert_eq!(arena.profit(RELAYER), BOND);
+}
+
+#[test]
+fn it_collects_the_bond_of_a_challenger_that_goes_silent() {
+    let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
+    let mut relayer = Relayer::claim(&mut arena, history);
+
+    arena.play(ACCOMPLICE, |snapshot| vec![challenge_at(snapshot, 1, history, LEAF).whenever()]);
+    play_out(&mut arena, |arena| drop(relayer.play(arena, history)));
+    assert_eq!((arena.profit(RELAYER), arena.snapshot(RELAYER).accepted.size), (BOND, SIZE));
+}
