@@ -68,15 +68,19 @@ impl Role for Challenger {
             return Ok(Orders { problems, ..Orders::default() });
         }
 
-        // Only events show a game that is over, so they are searched only when a bond is about to be staked.
+        // Only events show a game that is over, so they are searched only before a challenge or a pick.
         let mut actions = challenger::decide(snapshot, history, margin);
-        let is_challenged =
-            |claim: &&ClaimSeat| actions.iter().any(|a| challenged_seat(a) == Some(claim.seat));
-        let challenged: Vec<ClaimSeat> = snapshot.pending().filter(is_challenged).cloned().collect();
-        for claim in &challenged {
+        let is_disputed = |claim: &&ClaimSeat| {
+            actions.iter().any(|action| match action.step {
+                Move::Pick { target, .. } => target.claim_id == claim.id,
+                _ => challenged_seat(action) == Some(claim.seat),
+            })
+        };
+        let disputed: Vec<ClaimSeat> = snapshot.pending().filter(is_disputed).cloned().collect();
+        for claim in &disputed {
             reader.find_losses(snapshot, claim).await;
         }
-        if !challenged.is_empty() {
+        if !disputed.is_empty() {
             actions = challenger::decide(snapshot, history, margin);
         }
 
