@@ -1,5 +1,7 @@
 //! The challenger's strategy: it risks bonds, never the bridge.
 
+use std::collections::HashSet;
+
 use super::{
     Action, ClaimSeat, ClaimedTree, Game, Move, Openings, Posted, Snapshot, Subject, Target, Turn, moves,
 };
@@ -148,33 +150,36 @@ impl<'a> Case<'a> {
         Some(Move::ChallengeTree { seat: self.claim.seat, claim: posted.claim, position, node })
     }
 
-    /// The doubtful nodes at which an own game is still alive, or has ended at a proof as a second one would.
+    /// The nodes at which an own game is still alive, or has ended at a proof as a second one would.
     fn tried(&self) -> Vec<Position> {
-        let (snapshot, own) = (self.snapshot, self.history.tree());
-        let claimed = self.claim.posted.as_ref().map(|posted| self.claimed(posted));
+        let snapshot = self.snapshot;
         let is_lost = |game: &Game| game.turn == Turn::Pick && snapshot.now >= game.deadline();
-        let alive = snapshot.my_games(self.claim).filter(|game| !is_lost(game));
-        let proven = snapshot.proven.iter().filter(|(id, _)| *id == self.claim.id);
-        (alive.map(|game| (game.subject(), Some(game.node))))
-            .chain(proven.map(|&(_, subject)| (subject, None)))
-            .filter_map(|(subject, hash)| {
-                let Subject::Node(at) = subject else { return None };
-                let hash = hash.or_else(|| claimed.as_ref()?.node(at));
-                own.node(at).is_none_or(|own| hash.is_some_and(|hash| hash != own)).then_some(at)
-            })
-            .collect()
+        let alive = snapshot.my_games(self.claim).filter(|game| !is_lost(game)).map(Game::subject);
+        let proven = snapshot.proven.iter().filter(|(id, _)| *id == self.claim.id).map(|(_, at)| *at);
+        let node = |subject| if let Subject::Node(at) = subject { Some(at) } else { None };
+        alive.chain(proven).filter_map(node).collect()
     }
 
-    /// A game ends at one leaf, and any unknown leaf might be the first lie, so each needs a game of its own.
-    /// They must all begin within the window, though the defender need not open anything until after it.
+    /// How many more games a doubtful node needs. One must be on its way to the first difference. And since a
+    /// game ends at one leaf, and any unknown leaf might be the first lie, each of those needs its own: they must
+    /// all begin within the window, though the defender need not open anything until after it.
     fn games_missing(&self, at: Position, tried: &[Position]) -> usize {
-        let known = self.history.tree().size();
-        let unknown = |start: u64, end: u64| end.saturating_sub(known.max(start));
-        let claim = self.claim.posted.as_ref().map(|posted| posted.claim);
-        let needed = match claim.map(|claim| unknown(claim.base_size, claim.size)) {
-            Some(..=MAX_UNKNOWN_LEAVES) => unknown(at.start(), at.end()).max(1),
+        let Some(posted) = &self.claim.posted else { return 1 };
+        let own = self.history.tree();
+        let tried = || tried.iter().filter(move |tried| at.contains(**tried));
+        let first = self.claimed(posted).first_difference().filter(|(first, _)| at.contains(*first));
+        let for_first = first.is_some_and(|(first, _)| !tried().any(|tried| tried.contains(first)));
+
+        let unknown = |start: u64, end: u64| end.saturating_sub(own.size().max(start));
+        let needed = match unknown(posted.claim.base_size, posted.claim.size) {
+            _ if own.node(at).is_some() => 0,
+            ..=MAX_UNKNOWN_LEAVES => unknown(at.start(), at.end()).max(1) as usize,
             _ => 1,
         };
-        (needed as usize).saturating_sub(tried.iter().filter(|tried| at.contains(**tried)).count())
+        // A leaf counts once, though a copy of the claim may have taken a second game to it.
+        let (leaves, above): (Vec<_>, Vec<_>) =
+            tried().filter(|tried| own.node(**tried).is_none()).partition(|tried| tried.height == 0);
+        let covered = HashSet::<&Position>::from_iter(leaves).len() + above.len();
+        needed.saturating_sub(covered).max(for_first.into())
     }
 }

@@ -1,9 +1,12 @@
 //! A challenger whose node lags lets no lie through, and throws no bond at a claim that it could wait for.
 
-use popos::game::{
-    Move, Turn,
-    challenger::MAX_UNKNOWN_LEAVES,
-    drill::{self, Lie},
+use popos::{
+    game::{
+        Action, Move, Subject, Turn,
+        challenger::{self, MAX_UNKNOWN_LEAVES},
+        drill::{self, Lie},
+    },
+    tree::Position,
 };
 
 use super::{
@@ -95,6 +98,58 @@ fn a_liar_that_answers_one_game_at_a_time_after_the_window() {
     }
     let games = arena.snapshot(WATCHER).games;
     assert!(matches!(&games[..], [game] if game.turn == Turn::ProveLeaf && game.position.index == 7));
+}
+
+/// The liar's own committee can prove every leaf after the lie, and has done so against the first copy.
+#[test]
+fn games_lost_to_a_claim_do_not_shield_its_copy() {
+    let mut start = behind(&NEAR_FINAL);
+    let lie = tell(&mut start, NEAR_FINAL.at(SIZE), LIE);
+    let play = |arena: &mut Arena, known| {
+        play_out(arena, |arena| {
+            watch(arena, NEAR_FINAL.knowing(known));
+            insist(arena, &lie);
+        });
+        assert_eq!(arena.snapshot(WATCHER).accepted.size, BASE);
+    };
+    play(&mut start, BASE);
+    start.send(LIAR, &Move::Post(lie.posted.clone())).unwrap();
+    (BASE..=SIZE).for_each(|known| play(&mut start.clone(), known));
+}
+
+#[test]
+fn a_leaf_that_was_proven_against_a_copy_too_does_not_stand_for_its_neighbour() {
+    let (mut arena, history) = (behind(&FINAL), FINAL.knowing(4));
+    let lie = tell(&mut arena, FINAL.at(SIZE), Lie::Committee(FIRST_PERIOD + 5));
+    let open = |arena: &mut Arena, seat| {
+        let is_in_game =
+            |action: &Action| matches!(action.step, Move::Open { target, .. } if target.game == seat);
+        arena.play(LIAR, |s| lie.defend(s, &s.claims[0]).into_iter().filter(is_in_game).collect());
+    };
+    arena.evm.now += WINDOW - 1;
+    watch(&mut arena, history);
+    open(&mut arena, 1);
+    open(&mut arena, 2);
+    arena.evm.now += CLOCK / 2;
+    arena.play(WATCHER, |snapshot| challenger::decide(snapshot, history, MARGIN)[..1].into());
+    open(&mut arena, 1);
+    arena.play(WATCHER, |snapshot| challenger::decide(snapshot, history, MARGIN)[..1].into());
+
+    let mut snapshot = arena.snapshot(WATCHER);
+    assert_eq!(snapshot.games[0].position, Position::leaf(4));
+    snapshot.proven.insert((lie.posted.claim.id(), Subject::Node(Position::leaf(4))));
+    let step = challenger::decide(&snapshot, history, MARGIN).remove(0).step;
+    assert!(matches!(step, Move::Pick { picked, .. } if picked.contains(Position::leaf(5))), "{step:?}");
+}
+
+#[test]
+fn a_challenger_that_missed_its_pick_challenges_again() {
+    let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
+    let lie = tell(&mut arena, history, LIE);
+    watch(&mut arena, history);
+    insist(&mut arena, &lie);
+    arena.evm.now += CLOCK;
+    assert!(matches!(watch(&mut arena, history)[..], [Move::ChallengeTree { .. }]));
 }
 
 #[test]

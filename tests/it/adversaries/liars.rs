@@ -5,7 +5,7 @@ use popos::{
     beacon::{Header, SLOTS_PER_PERIOD},
     devnet::forge,
     game::{
-        Defence, Move, Turn,
+        Defence, Move, Turn, challenger,
         drill::{self, Lie},
     },
     history::Clue,
@@ -14,8 +14,8 @@ use popos::{
 use super::{
     arena::{ACCOMPLICE, Arena, BOND, COLLATERAL, LIAR, WATCHER, WINDOW},
     players::{
-        assert_defeated, attempt, challenge_at, grow, insist, pick_towards, play_out, post_header, tell,
-        watch,
+        MARGIN, assert_defeated, attempt, challenge_at, grow, insist, pick_towards, play_out, post_header,
+        tell, watch,
     },
     source::{FINAL, FIRST_PERIOD, NEAR_FINAL, Source, time_at},
 };
@@ -226,6 +226,19 @@ fn a_forgery_wins_its_game_and_falls_to_a_final_handover_that_comes_late() {
     assert!(matches!(watch(&mut arena, FINAL.at(SIZE))[..], [Move::Refute { index: LEAF, .. }]));
     watch(&mut arena, FINAL.at(SIZE));
     assert_eq!(arena.profit(WATCHER), COLLATERAL / 2 - BOND);
+}
+
+/// The contract would refuse such a refutation, and the challenger would wait for it in vain.
+#[test]
+fn a_handover_of_a_fork_that_came_after_the_claim_is_not_used_to_refute() {
+    let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
+    tell(&mut arena, history, Lie::Committee(FIRST_PERIOD + SIZE - 1));
+    let mut snapshot = arena.snapshot(WATCHER);
+    let first_move = |snapshot: &_| challenger::decide(snapshot, history, MARGIN).remove(0).step;
+    assert!(matches!(first_move(&snapshot), Move::Refute { .. }));
+
+    snapshot.forks[1..].iter_mut().for_each(|(_, effective_at)| *effective_at = u64::MAX);
+    assert!(matches!(first_move(&snapshot), Move::ChallengeTree { .. }));
 }
 
 #[test]

@@ -3,14 +3,19 @@
 use popos::{
     beacon::SLOTS_PER_PERIOD,
     devnet::{Chain, Config},
-    game::{Move, relayer::Policy},
+    game::{
+        Move,
+        relayer::{self, Obstacle, Policy},
+    },
     history::History,
 };
 
 use super::{
     arena::{ACCOMPLICE, Arena, BOND, LIAR, RELAYER, WINDOW},
     liars::{LEAF, LIE, SIZE, behind},
-    players::{Relayer, TICK, assert_true, challenge_at, pick_towards, play_out, post_header, tell, watch},
+    players::{
+        Relayer, TICK, assert_true, challenge_at, insist, pick_towards, play_out, post_header, tell, watch,
+    },
     source::{self, FINAL, FIRST_PERIOD},
 };
 
@@ -177,4 +182,33 @@ fn it_collects_the_bond_of_a_challenger_that_goes_silent() {
     arena.play(ACCOMPLICE, |snapshot| vec![challenge_at(snapshot, 1, history, LEAF).whenever()]);
     play_out(&mut arena, |arena| drop(relayer.play(arena, history)));
     assert_eq!((arena.profit(RELAYER), arena.snapshot(RELAYER).accepted.size), (BOND, SIZE));
+}
+
+#[test]
+fn it_waits_to_claim_until_a_strangers_longer_tree_is_accepted() {
+    let mut arena = behind(&FINAL);
+    let header = FINAL.at(LEAF).finalities().next().unwrap().header;
+    let history = FINAL.at(SIZE);
+    arena.evm.now = source::time_at(&FINAL.chain, LEAF);
+    post_header(&mut arena, LIAR, history, LEAF, header);
+    arena.evm.now = source::time_at(&FINAL.chain, SIZE);
+
+    assert!(matches!(Relayer::default().play(&mut arena, history)[..], [Move::Accept { .. }]));
+    assert_eq!(Relayer::claim(&mut arena, history).posted().claim.base_size, LEAF);
+}
+
+#[test]
+fn it_says_why_it_cannot_claim() {
+    let obstacle = |arena: &mut Arena, history| {
+        let plan = relayer::decide(&arena.snapshot(RELAYER), history, &Default::default(), Policy::default());
+        assert_eq!(plan.actions, []);
+        plan.obstacle
+    };
+    let mut arena = behind(&FINAL);
+    assert!(matches!(obstacle(&mut arena, FINAL.at(LEAF)), Some(Obstacle::Stale { .. })));
+
+    let lie = tell(&mut arena, FINAL.at(SIZE), LIE);
+    play_out(&mut arena, |arena| drop(insist(arena, &lie)));
+    arena.evm.now = source::time_at(&FINAL.chain, SIZE + 1);
+    assert_eq!(obstacle(&mut arena, FINAL.at(SIZE + 1)), Some(Obstacle::Diverged(FIRST_PERIOD + SIZE - 1)));
 }
