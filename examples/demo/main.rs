@@ -1,12 +1,15 @@
 //! What `script/demo` runs: stories played by the real binaries on local chains.
 
 mod dispute;
+mod messages;
 mod narrator;
+mod playground;
 mod recording;
 
 use std::{
     path::{Path, PathBuf},
     process::ExitCode,
+    time::SystemTime,
 };
 
 use anyhow::{Context, Result, bail};
@@ -14,18 +17,29 @@ use clap::Parser;
 use popos::devnet::{
     anvil::Anvil,
     rig::{Feed, Rig},
+    twins::Twins,
 };
 
 /// An honest relayer, a liar and a groundless challenger meet on a local chain.
 #[derive(Parser)]
-#[command(name = "script/demo")]
+#[command(name = "script/demo", args_conflicts_with_subcommands = true)]
 struct Args {
+    #[command(subcommand)]
+    story: Option<Story>,
     /// Bridge this recording, and not ten simulated years
     #[arg(long, value_name = "FOLDER")]
     beacon: Option<PathBuf>,
     /// The recording's network, if it is not built in and has no config.yaml beside it
     #[arg(long, value_name = "CONFIG.yaml", requires = "beacon")]
     network: Option<PathBuf>,
+}
+
+#[derive(clap::Subcommand)]
+enum Story {
+    /// A token goes to another chain and back, and a forged mint is stopped
+    Messages,
+    /// Keep two chains and a bridge running, to try applications on
+    Playground,
 }
 
 #[tokio::main]
@@ -39,9 +53,13 @@ async fn main() -> ExitCode {
 async fn play(args: Args) -> Result<()> {
     let stop = popos::cli::stop_signal()?;
     let story = async {
-        match args.beacon {
-            Some(folder) => dispute::play(recording::open(&folder, args.network.as_deref()).await?).await,
-            None => dispute::play(dispute::ten_years().await?).await,
+        match (args.story, args.beacon) {
+            (Some(Story::Messages), _) => messages::play(twins().await?).await,
+            (Some(Story::Playground), _) => playground::play(twins().await?).await,
+            (None, Some(folder)) => {
+                dispute::play(recording::open(&folder, args.network.as_deref()).await?).await
+            }
+            (None, None) => dispute::play(dispute::ten_years().await?).await,
         }
     };
     tokio::select! {
@@ -52,8 +70,23 @@ async fn play(args: Args) -> Result<()> {
 
 /// Starts anvil at this time, with these further arguments.
 async fn rig(feed: Feed, time: u64, anvil_args: &[&str]) -> Result<Rig> {
-    let anvil = Path::new(env!("CARGO_MANIFEST_DIR")).join(".tools/anvil");
-    let anvil = Anvil::start(&anvil, &[&["--timestamp", &time.to_string()], anvil_args].concat()).await?;
+    let anvil =
+        Anvil::start(&tools().join("anvil"), &[&["--timestamp", &time.to_string()], anvil_args].concat())
+            .await?;
+    Rig::new(&programs()?, anvil, feed)
+}
+
+async fn twins() -> Result<Twins> {
+    let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH)?.as_secs();
+    Twins::start(&programs()?, &tools().join("anvil"), now, &[]).await
+}
+
+fn tools() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(".tools")
+}
+
+/// The folder of the three binaries.
+fn programs() -> Result<PathBuf> {
     let this = std::env::current_exe()?;
-    Rig::new(this.ancestors().nth(2).context("the demo is not in cargo's target folder")?, anvil, feed)
+    Ok(this.ancestors().nth(2).context("the demo is not in cargo's target folder")?.into())
 }

@@ -97,7 +97,7 @@ impl Role for Challenger {
         let problems = unopposed.filter_map(|claim| self.alarm(snapshot, claim, margin)).collect();
         let games = actions.iter().filter_map(challenged_seat).count().max(1);
         let each = U256::from(snapshot.terms.bond) + U256::from(economics::defence_cost(*gas_price));
-        Ok(Orders { actions, problems, need: each * U256::from(games), is_finished: false })
+        Ok(Orders { actions, problems, need: each * U256::from(games), ..Orders::default() })
     }
 }
 

@@ -1,6 +1,7 @@
 //! The loop that every bot runs: read one block, catch up with the source chain, decide, send.
 
 mod challenger;
+mod deliveries;
 mod drill;
 mod metrics;
 mod relayer;
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 use alloy::primitives::U256;
 use anyhow::{Error, Result, anyhow, bail};
 pub use challenger::Challenger;
+pub use deliveries::Delivering;
 pub use drill::{Drill, Exercise};
 pub use metrics::Metrics;
 pub use relayer::Relayer;
@@ -58,6 +60,10 @@ pub struct Orders {
     pub need: U256,
     /// Whether the role has nothing left to do, ever.
     pub is_finished: bool,
+    /// A transaction that is no move on the bridge.
+    pub errand: Option<Tx>,
+    /// Whether the role is still working something out.
+    pub is_busy: bool,
 }
 
 pub trait Role {
@@ -201,7 +207,7 @@ impl<R: Role> Bot<R> {
         }
 
         let mut outcome = Outcome {
-            is_busy: news.has_more,
+            is_busy: news.has_more || orders.is_busy,
             has_progressed: news.has_more,
             is_finished: orders.is_finished,
             deferred: 0,
@@ -209,7 +215,7 @@ impl<R: Role> Bot<R> {
         };
         let Some(sender) = &mut self.sender else { return Ok(outcome) };
         let wanted = orders.actions.iter().map(|action| transaction(action, &situation));
-        let round = sender.submit(&view, wanted.collect()).await?;
+        let round = sender.submit(&view, wanted.chain(orders.errand).collect()).await?;
         memory.in_flight = round.in_flight;
         outcome.is_busy |= round.in_flight > 0;
         outcome.has_progressed |= round.landed.iter().any(|landed| landed.succeeded);
@@ -222,5 +228,13 @@ impl<R: Role> Bot<R> {
 fn transaction(Action { step, deadline }: &Action, Situation { snapshot, reader, .. }: &Situation) -> Tx {
     let (data, value) = abi::encode_move(step, &snapshot.terms, snapshot.me);
     let (purpose, description) = (step.purpose(), step.describe(snapshot.first_period));
-    Tx { purpose, description, to: Some(reader.file.address), value, data, deadline: *deadline }
+    Tx {
+        purpose,
+        description,
+        to: Some(reader.file.address),
+        value,
+        data,
+        deadline: *deadline,
+        gas_limit: None,
+    }
 }

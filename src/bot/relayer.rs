@@ -48,7 +48,7 @@ impl Role for Relayer {
         }
         problems.extend(self.defences.prune(snapshot).err());
         problems.extend(chosen.obstacle.map(Into::into));
-        Ok(Orders { actions: chosen.actions, problems, need, is_finished: false })
+        Ok(Orders { actions: chosen.actions, problems, need, ..Orders::default() })
     }
 }
 

@@ -24,11 +24,24 @@ pub struct BridgeFile {
     /// The beacon block that the bridge started from.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
     pub checkpoint: Option<B256>,
+    /// Checks proofs against this bridge's headers.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
+    pub prover: Option<Address>,
+    /// Delivers the source chain's messages. It names the gateway that sends them.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
+    pub gateway: Option<Address>,
 }
 
 impl BridgeFile {
     pub fn new(chain_id: u64, address: Address, checkpoint: B256) -> Self {
-        Self { version: VERSION, chain_id, address, checkpoint: Some(checkpoint) }
+        Self {
+            version: VERSION,
+            chain_id,
+            address,
+            checkpoint: Some(checkpoint),
+            prover: None,
+            gateway: None,
+        }
     }
 
     pub fn load(path: &Path) -> Result<Self> {
@@ -63,7 +76,11 @@ impl BridgeFile {
         if let Some(kept) = &kept {
             std::fs::copy(path, kept).with_context(|| format!("cannot write {}", kept.display()))?;
         }
-        store::write_atomically(path, (serde_json::to_string_pretty(self)? + "\n").as_bytes())?;
+        self.overwrite(path)?;
         Ok(kept)
+    }
+
+    pub fn overwrite(&self, path: &Path) -> Result<()> {
+        store::write_atomically(path, (serde_json::to_string_pretty(self)? + "\n").as_bytes())
     }
 }

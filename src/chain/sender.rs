@@ -57,6 +57,9 @@ pub struct Tx {
     pub data: Bytes,
     /// By the chain's clock. One with a deadline goes first, and ignores the gas-price ceiling.
     pub deadline: Option<u64>,
+    /// For a call to a stranger's code, which may burn all that it is given. Such a transaction also keeps its
+    /// fee far enough below the cap for any other to take its place.
+    pub gas_limit: Option<u64>,
 }
 
 impl Tx {
@@ -251,6 +254,7 @@ impl Sender {
             Some(ceiling) => self.limits.cap.min(ceiling),
             None => self.limits.cap,
         };
+        let cap = tx.and_then(|tx| tx.gas_limit).map_or(cap, |_| cap.min(self.limits.cap / 5 * 4));
 
         let mut fees = Fees::first(head.base_fee, market.tip, left);
         if let Some(old) = &old {
@@ -314,7 +318,7 @@ impl Sender {
             estimate => estimate?.to(),
         };
         ensure!(estimate <= MAX_GAS, "it needs {estimate} gas, more than a transaction may have");
-        let gas_limit = (estimate + estimate / 4 + GAS_HEADROOM).min(MAX_GAS);
+        let gas_limit = tx.gas_limit.unwrap_or(estimate + estimate / 4 + GAS_HEADROOM).min(MAX_GAS);
         let cost = afford(tx.value.saturating_add(U256::from(gas_limit) * U256::from(fees.max)))?;
 
         let unsigned = TxEip1559 {

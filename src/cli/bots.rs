@@ -11,7 +11,10 @@ use anyhow::{Context, Result};
 use clap::{Parser, builder::BoolishValueParser};
 use tracing::info;
 
-use super::options::{self, Account, Beacons, Common, Destination};
+use super::{
+    deliveries::Deliveries,
+    options::{self, Account, Beacons, Common, Destination},
+};
 use crate::{
     bot::{self, Bot, Metrics, Role, Watch},
     chain::{Reader, Sender},
@@ -33,6 +36,8 @@ pub struct Relayer {
     instant: bool,
     #[command(flatten)]
     bot: BotOptions,
+    #[command(flatten)]
+    deliveries: Deliveries,
     #[command(flatten)]
     pub common: Common,
 }
@@ -93,7 +98,11 @@ impl Relayer {
         let (mut parts, data) = self.bot.player("relayer", Vec::new())?;
         parts.reader.needs_peaks = true;
         let policy = Policy { cadence: self.cadence, instant: self.instant, hold: false };
-        self.bot.run(parts, bot::Relayer { policy, defences: Defences::open(&data)? }).await
+        let relayer = bot::Relayer { policy, defences: Defences::open(&data)? };
+        match self.deliveries.courier(&parts.reader.file, &data)? {
+            Some(courier) => self.bot.run(parts, bot::Delivering::new(relayer, courier)).await,
+            None => self.bot.run(parts, relayer).await,
+        }
     }
 }
 

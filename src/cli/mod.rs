@@ -1,16 +1,21 @@
 //! The command lines of the three binaries.
 
+mod add;
 mod bench;
 mod bots;
 mod config;
+mod deliveries;
 mod deploy;
 mod drill;
 mod key;
 mod logging;
+mod message;
 mod money;
 mod options;
+mod prove;
 mod prover;
 mod rpc;
+mod source_rpc;
 mod status;
 mod steward;
 mod sync;
@@ -36,6 +41,16 @@ struct Popos {
 enum Command {
     /// Deploy a bridge that starts from a checkpoint
     Deploy(deploy::Args),
+    /// Deploy the contracts through which applications use a bridge
+    #[command(subcommand)]
+    Add(add::Command),
+    /// Prove a fact about the source chain, and have the deployed prover check it
+    #[command(subcommand)]
+    Prove(prove::Command),
+    /// Send a message from the source chain
+    Send(message::Send),
+    /// Deliver messages yourself, whatever the relayers do
+    Deliver(message::Deliver),
     /// Show the accepted header, claims, games, deadlines and credit
     Status(status::Args),
     /// Lie to a bridge, or harass its relayers, to see that your bots answer
@@ -85,6 +100,10 @@ impl Command {
     async fn run(self) -> Result<()> {
         match self {
             Self::Deploy(args) => args.run().await,
+            Self::Add(command) => command.run().await,
+            Self::Prove(command) => command.run().await,
+            Self::Send(args) => args.run().await,
+            Self::Deliver(args) => args.run().await,
             Self::Status(args) => args.run().await,
             Self::Drill(args) => args.run().await,
             Self::Withdraw(args) => args.run().await,

@@ -6,7 +6,7 @@ use alloy::primitives::{Address, B256, U256};
 use anyhow::Result;
 use serde::{Serialize, Serializer};
 
-use super::{key, options::Destination, print};
+use super::{key, message::Follow, options::Destination, print};
 use crate::{
     beacon::Header,
     chain::{BridgeFile, abi::Bridge},
@@ -28,12 +28,17 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    follow: Follow,
 }
 
 impl Args {
     pub async fn run(self) -> Result<()> {
         let mut reader = self.destination.reader(Address::ZERO)?;
         let (snapshot, view) = reader.read().await?;
+        if let Some(transaction) = self.follow.message {
+            return self.follow.show(transaction, &reader.file, &snapshot, &view, self.json).await;
+        }
         let own = key::from_environment().ok().flatten().map(|key| key.address());
         let players = snapshot.claims.iter().map(|claim| claim.claimant);
         let players = players.chain(snapshot.games.iter().map(|game| game.challenger));

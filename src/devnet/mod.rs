@@ -7,6 +7,7 @@ mod keys;
 pub mod rig;
 pub mod server;
 mod sparse;
+pub mod twins;
 mod views;
 
 pub use chain::{Chain, Config};

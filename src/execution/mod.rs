@@ -4,10 +4,14 @@ mod header;
 mod node;
 pub mod trie;
 
-use alloy::{primitives::Bytes, sol, sol_types::SolValue};
+use alloy::{
+    primitives::{Address, Bytes},
+    sol,
+    sol_types::SolValue,
+};
 
 pub use header::Header;
-pub use node::{Leg, Node};
+pub use node::{Leg, NeedsArchive, Node};
 
 sol!(
     #[sol(all_derives)]
@@ -22,6 +26,11 @@ sol! {
         bytes header;
         bytes[][] paths;
     }
+}
+
+/// The creation code of the prover for a bridge.
+pub fn prover_code(bridge: Address) -> Bytes {
+    [&Prover::BYTECODE[..], &bridge.abi_encode()].concat().into()
 }
 
 /// The proof of a fact about `header`, to which the steps of `route` lead.

@@ -34,7 +34,7 @@ const METHOD_NOT_FOUND: i64 = -32601;
     "{cause}. An ordinary node keeps the state of its last 128 blocks or so; \
      a proof at block {number} needs an archive node"
 )]
-struct NeedsArchive {
+pub struct NeedsArchive {
     number: u64,
     cause: RpcError,
 }
@@ -69,6 +69,16 @@ impl Node {
             Ok(header)
         })
         .await
+    }
+
+    /// The hash that the node gives for a block. Only a proof can confirm it.
+    pub async fn hash_of(&self, number: u64) -> Result<B256> {
+        #[derive(Deserialize)]
+        struct Block {
+            hash: B256,
+        }
+        let block: Option<Block> = self.rpc.call("eth_getBlockByNumber", (U64::from(number), false)).await?;
+        Ok(block.with_context(|| format!("the source node does not have block {number}"))?.hash)
     }
 
     pub async fn account(&self, at: &Header, owner: Address) -> Result<Vec<Path>> {

@@ -91,9 +91,9 @@ pub mod hex {
     pub mod optional {
         use super::*;
 
-        pub fn deserialize<'de, D: Deserializer<'de>, const N: usize>(
+        pub fn deserialize<'de, D: Deserializer<'de>, T: From<[u8; N]>, const N: usize>(
             from: D,
-        ) -> Result<Option<FixedBytes<N>>, D::Error> {
+        ) -> Result<Option<T>, D::Error> {
             super::deserialize(from).map(Some)
         }
 

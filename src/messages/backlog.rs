@@ -13,7 +13,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::{
-    Gateway::{Appended, MessageSent},
+    Gateway::{Appended, MessageSent, deliverCall},
     Message, Outbox, Route,
     accumulator::{Peaks, Tail},
 };
@@ -45,7 +45,6 @@ pub fn events(gateway: Address, logs: &[Log]) -> Vec<Event> {
 pub struct Entry {
     pub index: u64,
     pub id: B256,
-    pub sender: Address,
     pub recipient: Address,
     block: u64,
 }
@@ -106,27 +105,43 @@ impl Backlog {
     pub async fn extend(&mut self, node: &Node) -> Result<()> {
         let this = &*self;
         let found = node.ask(|endpoint| async move {
-            let events = this.events_in(&endpoint, this.earlier_block).await?;
-            this.check(events).with_context(|| format!("cannot use the logs of {endpoint}"))
+            let error = match this.read(&endpoint, this.earlier_block).await {
+                Ok(found) => return Ok(found),
+                Err(error) => error,
+            };
+            // The fault may lie with whoever named that block, so this endpoint is asked to name it afresh.
+            let Some(first) = this.entries.front() else { return Err(error) };
+            let events = this.events_in(&endpoint, first.block).await?;
+            match events.iter().find(|event| event.message.index == first.index) {
+                Some(event) if event.previous_block != this.earlier_block => {
+                    this.read(&endpoint, event.previous_block).await
+                }
+                _ => Err(error),
+            }
         });
-        match found.await {
-            Ok((entries, base, earlier_block)) => {
-                entries.into_iter().for_each(|entry| self.entries.push_front(entry));
-                (self.base, self.earlier_block) = (Some(base), earlier_block);
-                self.join();
-                Ok(())
-            }
-            Err(error) => {
-                // The fault may lie with whoever named this block, so the block after it is read again.
-                let last_read = self.entries.front().map(|entry| entry.block);
-                let count = self.entries().take_while(|entry| Some(entry.block) == last_read).count();
-                self.forget_before(self.first() + count as u64);
-                Err(error)
-            }
-        }
+        let (entries, base, earlier_block) = found.await?;
+        entries.into_iter().for_each(|entry| self.entries.push_front(entry));
+        (self.base, self.earlier_block) = (Some(base), earlier_block);
+        self.join();
+        Ok(())
     }
 
-    pub async fn message(&self, node: &Node, entry: &Entry) -> Result<Message> {
+    /// Extends back to a message, and returns the call that delivers it under this outbox's root.
+    pub async fn delivery(&mut self, node: &Node, index: u64) -> Result<deliverCall> {
+        while self.first() > index {
+            self.extend(node).await?;
+        }
+        let entry = self.entries().find(|entry| entry.index == index);
+        let entry = entry.with_context(|| format!("message {index} is not in the outbox"))?;
+        self.delivery_under(node, entry, &self.tail(self.outbox.size)).await
+    }
+
+    pub async fn delivery_under(&self, node: &Node, entry: &Entry, tail: &Tail) -> Result<deliverCall> {
+        let path = tail.path(entry.index).with_context(|| format!("message {} has no path", entry.index))?;
+        Ok(deliverCall { message: self.message(node, entry).await?, path })
+    }
+
+    async fn message(&self, node: &Node, entry: &Entry) -> Result<Message> {
         node.ask(|endpoint| async move {
             let mut sent =
                 self.events_in(&endpoint, entry.block).await?.into_iter().map(|event| event.message);
@@ -143,13 +158,17 @@ impl Backlog {
         Ok(events(gateway, &logs))
     }
 
+    async fn read(&self, endpoint: &Endpoint, block: u64) -> Result<(Vec<Entry>, Peaks, u64)> {
+        let events = self.events_in(endpoint, block).await?;
+        self.check(events, block).with_context(|| format!("cannot use the logs of {endpoint}"))
+    }
+
     /// Returns the entries, newest first, and the accumulator and block from before them.
-    fn check(&self, events: Vec<Event>) -> Result<(Vec<Entry>, Peaks, u64)> {
-        let block = self.earlier_block;
+    fn check(&self, events: Vec<Event>, block: u64) -> Result<(Vec<Entry>, Peaks, u64)> {
         let (mut size, mut root) = (self.first(), self.base.as_ref().map_or(self.outbox.root, Peaks::root));
         let (mut entries, mut before) = (Vec::new(), None);
         for Event { message, previous_block, peaks } in events.into_iter().rev() {
-            let Message { index, sender, recipient, .. } = message;
+            let Message { index, recipient, .. } = message;
             if Some(index) != size.checked_sub(1) {
                 continue;
             }
@@ -159,7 +178,7 @@ impl Backlog {
             after.append(id);
             ensure!(after.root() == root, "message {index} is not the one in the gateway's outbox");
 
-            entries.push(Entry { index, id, sender, recipient, block });
+            entries.push(Entry { index, id, recipient, block });
             (size, root) = (index, base.root());
             before = Some((base, previous_block));
         }

@@ -2,7 +2,12 @@
 
 pub mod accumulator;
 pub mod backlog;
+mod budget;
+pub mod courier;
 pub mod fabricate;
+mod inbound;
+pub mod progress;
+mod proofs;
 
 use alloy::{
     primitives::{Address, B256, Bytes, U256, keccak256},
@@ -11,6 +16,8 @@ use alloy::{
 };
 
 pub use Gateway::{Message, Outbox};
+pub use inbound::{Inbound, explain};
+pub use proofs::OutboxProof;
 
 sol!(
     #[sol(all_derives)]
@@ -54,6 +61,12 @@ impl Route {
         let Message { index, sender, recipient, payload } = message;
         keccak256((keccak256(ends.abi_encode()), index, sender, recipient, keccak256(payload)).abi_encode())
     }
+}
+
+/// The creation code of a gateway whose peer is `remote`. Without a prover it receives nothing.
+pub fn gateway_code(prover: Option<Address>, remote: Place, sends: bool) -> Bytes {
+    let arguments = (prover.unwrap_or_default(), U256::from(remote.chain_id), remote.address, sends);
+    [&Gateway::BYTECODE[..], &arguments.abi_encode()].concat().into()
 }
 
 impl Outbox {

@@ -1,10 +1,15 @@
 //! Proofs and messages.
 
 mod ancestry;
+mod defence;
+mod deliveries;
+mod guide;
 mod layouts;
 mod nodes;
+mod prove;
 mod recorded;
 mod tries;
+mod world;
 
 use alloy::{
     primitives::{Address, B256, Bytes, U256, bytes},

@@ -1,0 +1,106 @@
+//! A relayer that also delivers messages, with what it can spare of its time and money.
+//!
+//! The courier's turns run beside the bot's loop, so that no source node can hold up a move. Its one transaction
+//! is withdrawn whenever a move is due, and the move then takes that nonce.
+
+use std::time::Duration;
+
+use alloy::primitives::{B256, U256};
+use anyhow::{Result, anyhow};
+use tokio::{task::JoinHandle, time::timeout};
+
+use super::{Orders, Role, Situation};
+use crate::{
+    game::{Move, challenger, economics},
+    history::Verdict,
+    messages::courier::{Brief, Courier, Occasion, Report},
+};
+
+/// How long a round with no move to make waits for the courier.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// The reserve pays for defences even if the gas price rises this many times.
+const PRICE_SPIKE: u128 = 8;
+
+pub struct Delivering<R> {
+    role: R,
+    /// `None` while it is on a turn.
+    courier: Option<Courier>,
+    turn: Option<JoinHandle<(Courier, Occasion, Report)>>,
+    last: Option<(Occasion, Report)>,
+}
+
+impl<R> Delivering<R> {
+    pub fn new(role: R, courier: Courier) -> Self {
+        Self { role, courier: Some(courier), turn: None, last: None }
+    }
+}
+
+impl<R: Role> Role for Delivering<R> {
+    async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
+        let mut orders = self.role.decide(situation).await?;
+        let (view, me) = (situation.view.clone(), situation.snapshot.me);
+        let is_free = orders.actions.iter().all(|action| action.step == Move::Withdraw);
+        let nonce = if is_free { Some(view.nonce(me).await?) } else { None };
+        let occasion = Occasion { blocks: blocks(situation, &orders), nonce };
+
+        if let Some(mut courier) = self.courier.take() {
+            let brief = Brief { occasion: occasion.clone(), view, me, spare_gas: spare_gas(situation) };
+            self.turn = Some(tokio::spawn(async move {
+                let report = courier.turn(&brief).await;
+                (courier, brief.occasion, report)
+            }));
+        }
+        if let Some(turn) = self.turn.as_mut().filter(|turn| is_free || turn.is_finished())
+            && let Ok(ended) = timeout(PATIENCE, turn).await
+        {
+            self.turn = None;
+            if let Ok((courier, occasion, report)) = ended {
+                (self.courier, self.last) = (Some(courier), Some((occasion, report)));
+            }
+        }
+        if self.courier.is_none() && self.turn.is_none() {
+            orders
+                .problems
+                .push(anyhow!("deliveries have stopped on an internal error; restart the relayer"));
+            return Ok(orders);
+        }
+
+        let current = self.last.as_ref().filter(|(last, _)| *last == occasion);
+        orders.is_busy = current.is_none_or(|(_, report)| report.has_more);
+        if let Some((last, report)) = &self.last {
+            orders.problems.extend(report.problems.iter().map(|problem| anyhow!("{problem:#}")));
+            orders.errand = report.tx.clone().filter(|_| last.nonce == nonce);
+        }
+        if orders.errand.is_some() {
+            // The budget was charged for the next nonce, so a withdrawal waits.
+            orders.actions.clear();
+        }
+        Ok(orders)
+    }
+}
+
+/// The execution blocks of the claim about to be made, of the true ones that are pending, and the accepted one.
+fn blocks(Situation { snapshot, history, .. }: &Situation, orders: &Orders) -> Vec<B256> {
+    let new = orders.actions.iter().filter_map(|action| match &action.step {
+        Move::Post(posted) | Move::PostInstant { posted, .. } | Move::AcceptAndPost { next: posted, .. } => {
+            Some(posted)
+        }
+        _ => None,
+    });
+    let pending = snapshot
+        .pending()
+        .filter(|claim| claim.claimant == snapshot.me || challenger::judge(claim, history) == Verdict::True)
+        .filter_map(|claim| claim.posted.as_ref());
+    let headers = new.chain(pending).map(|posted| posted.claim.header).chain([snapshot.accepted.header]);
+    headers.map(|header| header.execution_block_hash).filter(|hash| !hash.is_zero()).collect()
+}
+
+/// The reserve is the next claim's collateral, and the dearest defence in each open game and in one more.
+fn spare_gas(Situation { snapshot, balance, gas_price, .. }: &Situation) -> u64 {
+    let own: Vec<_> = snapshot.pending().filter(|claim| claim.claimant == snapshot.me).collect();
+    let games = own.iter().map(|claim| u64::from(claim.open_games)).sum::<u64>() + 1;
+    let stake = if own.is_empty() { snapshot.terms.collateral } else { 0 };
+    let price = gas_price.saturating_mul(PRICE_SPIKE).max(1);
+    let reserve = U256::from(stake) + U256::from(economics::defence_cost(price)) * U256::from(games);
+    (balance.saturating_sub(reserve) / U256::from(price)).saturating_to()
+}

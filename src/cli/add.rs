@@ -1,0 +1,168 @@
+//! `popos add`. Each contract is written to the bridge file as soon as it is of use.
+
+use std::path::PathBuf;
+
+use alloy::primitives::{Address, U64, U256};
+use anyhow::{Context, Result, ensure};
+use serde_json::json;
+
+use super::{
+    options::{self, Account, Destination},
+    print,
+    source_rpc::SourceRpc,
+};
+use crate::{
+    chain::{BridgeFile, Reader, Sender, View, deploy::create},
+    execution::{Node, prover_code},
+    input::show_amount,
+    messages::{Place, gateway_code},
+};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Deploy the contract that checks proofs against the bridge's headers
+    Prover {
+        #[command(flatten)]
+        destination: Destination,
+        #[command(flatten)]
+        account: Account,
+    },
+    /// Deploy an ERC-7786 gateway on each chain, and the prover if there is none. One key pays on both
+    Gateways(Gateways),
+}
+
+#[derive(clap::Args)]
+pub struct Gateways {
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    source: SourceRpc,
+    /// The file of a bridge in the other direction. Without one, these gateways only ever carry one way
+    #[arg(long, value_name = "FILE")]
+    reverse: Option<PathBuf>,
+    #[command(flatten)]
+    account: Account,
+}
+
+/// A bridge, and its file.
+struct Bridge {
+    path: PathBuf,
+    reader: Reader,
+}
+
+impl Command {
+    pub async fn run(self) -> Result<()> {
+        match self {
+            Self::Prover { destination, account } => {
+                let (reader, mut sender) = destination.connect(&account)?;
+                let mut bridge = Bridge { path: destination.bridge, reader };
+                bridge.reader.read().await?;
+                BridgeFile::check_writable(&bridge.path)?;
+                bridge.prover(&mut sender).await.map(drop)
+            }
+            Self::Gateways(gateways) => gateways.run().await,
+        }
+    }
+}
+
+impl Gateways {
+    async fn run(self) -> Result<()> {
+        let (reader, mut sender) = self.destination.connect(&self.account)?;
+        let (source, chain_id) = (self.source.open()?, reader.file.chain_id);
+        let source_id = options::chain_id(&source.rpc).await?;
+        ensure!(source_id != chain_id, "--rpc and --source-rpc are both on chain {chain_id}; check them");
+        let mut source_sender = self.account.sender(&source.rpc, source_id, None)?;
+
+        let destination = Node { rpc: reader.rpc.clone() };
+        let mut forward = Bridge { path: self.destination.bridge, reader };
+        forward.check(&source).await?;
+        let mut reverse = None;
+        if let Some(path) = self.reverse {
+            let file = BridgeFile::load(&path)?;
+            let (shown, found) = (path.display(), file.chain_id);
+            ensure!(
+                found == source_id,
+                "{shown} is a bridge to chain {found}, not back to chain {source_id}"
+            );
+            let reader = Reader::new(source.rpc.clone(), file, Address::ZERO);
+            reverse.insert(Bridge { path, reader }).check(&destination).await?;
+        }
+        let me = sender.address();
+        check_funds(&View::best(&source.rpc, source_id).await?, me).await?;
+
+        let prover = forward.prover(&mut sender).await?;
+        let source_prover = match &mut reverse {
+            Some(reverse) => Some(reverse.prover(&mut source_sender).await?),
+            None => None,
+        };
+        // Each gateway names the other for good, so the first is told where the second will be.
+        let nonce: U64 = source.rpc.call("eth_getTransactionCount", (me, "pending")).await?;
+        let from = Place { chain_id: source_id, address: me.create(nonce.to()) };
+        let code = gateway_code(Some(prover), from, reverse.is_some());
+        let to =
+            Place { chain_id, address: create(&mut sender, "deploy the destination's gateway", code).await? };
+        let code = gateway_code(source_prover, to, true);
+        let created = create(&mut source_sender, "deploy the source's gateway", code).await?;
+        ensure!(
+            created == from.address,
+            "{me} sent another transaction meanwhile, so the gateways do not match; try again"
+        );
+
+        for Place { chain_id, address } in [from, to] {
+            print(format!("The gateway on chain {chain_id} is at {address}."))?;
+        }
+        forward.record(|file| file.gateway = Some(to.address))?;
+        reverse.map_or(Ok(()), |mut reverse| reverse.record(|file| file.gateway = Some(from.address)))
+    }
+}
+
+impl Bridge {
+    /// Fails unless the bridge has no gateway yet, and its headers are those of this node's chain.
+    async fn check(&mut self, source: &Node) -> Result<()> {
+        let shown = self.path.display();
+        ensure!(
+            self.reader.file.gateway.is_none(),
+            "{shown} has a gateway already; for another pair, pass a copy without its \"gateway\""
+        );
+        BridgeFile::check_writable(&self.path)?;
+        let block = self.reader.read().await?.0.accepted.header.execution_block_hash;
+        ensure!(!block.is_zero(), "the header in {shown}'s bridge has no execution block; relay a later one");
+        let header = source.header(block).await;
+        header.map(drop).with_context(|| format!("cannot confirm which chain the bridge in {shown} follows"))
+    }
+
+    /// Deploys the prover, unless there is one.
+    async fn prover(&mut self, sender: &mut Sender) -> Result<Address> {
+        let BridgeFile { chain_id, address, prover, .. } = self.reader.file;
+        let prover = match prover {
+            Some(_) => {
+                let (_, view) = self.reader.read().await?;
+                super::prove::prover(&self.reader.file, &view).await?
+            }
+            None => create(sender, "deploy the prover", prover_code(address)).await?,
+        };
+        print(format!("The prover on chain {chain_id} is at {prover}."))?;
+        self.record(|file| file.prover = Some(prover))?;
+        Ok(prover)
+    }
+
+    fn record(&mut self, change: impl FnOnce(&mut BridgeFile)) -> Result<()> {
+        change(&mut self.reader.file);
+        self.reader.file.overwrite(&self.path)
+    }
+}
+
+/// The source's gateway comes last, and the other is of no use without it.
+async fn check_funds(source: &View, me: Address) -> Result<()> {
+    let code = gateway_code(None, Place { chain_id: 1, address: me }, true);
+    let gas: U64 = source.endpoint.call("eth_estimateGas", [json!({"data": code})]).await?;
+    let need = U256::from(gas) * U256::from(source.gas_price().await?) * U256::from(3);
+    let held = source.balance(me).await?;
+    ensure!(
+        held >= need,
+        "the source's gateway may take {}, and {me} holds {} there; fund that account",
+        show_amount(need),
+        show_amount(held)
+    );
+    Ok(())
+}

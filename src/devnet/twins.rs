@@ -1,0 +1,136 @@
+//! Two anvil chains, each under a simulated beacon chain that finalizes its real blocks, and a rig for the bridge
+//! in each direction.
+
+use std::path::Path;
+
+use alloy::{
+    primitives::{Address, B256, Bytes},
+    sol_types::SolCall,
+};
+use anyhow::{Context, Result};
+
+use super::{
+    Chain, Config,
+    anvil::{Anvil, account},
+    rig::{Feed, Rig},
+};
+use crate::{
+    beacon::{ForkName, Header},
+    chain::{BridgeFile, FeeLimits, Landed, Sender, Tx, View},
+};
+
+/// After this many seconds, the blocks that were mined before them are final.
+pub const FINALITY: u64 = 22 * 60;
+
+/// One of the two chains.
+pub struct Side {
+    pub chain_id: u64,
+    /// Its anvil is this chain, and its feed the other's beacon chain.
+    pub rig: Rig,
+    /// The other chain's RPC.
+    pub source_url: String,
+}
+
+pub struct Twins {
+    pub home: Side,
+    pub away: Side,
+}
+
+impl Twins {
+    /// Starts both chains at this time, with further arguments for the home chain's anvil. Nothing is deployed.
+    pub async fn start(programs: &Path, anvil: &Path, time: u64, home_args: &[&str]) -> Result<Self> {
+        let start = async |chain_id: u64, args: &[&str]| {
+            let (id, timestamp) = (chain_id.to_string(), time.to_string());
+            let anvil =
+                Anvil::start(anvil, &[&["--chain-id", &id, "--timestamp", &timestamp], args].concat())
+                    .await?;
+            anvil.warp(0).await?;
+            let config = Config {
+                seed: chain_id,
+                genesis_time: time - 2 * FINALITY,
+                fork_epochs: vec![0; ForkName::ALL.len()],
+                near_final_one_in: 0,
+                absentees: None,
+                chain_id,
+            };
+            let mut chain = Chain::new(config, time - 2 * FINALITY);
+            chain.advance(time, Some(head(&anvil, chain_id).await?));
+            let checkpoint = finalized(&chain)?.beacon_root;
+            let mut feed = Feed::simulated(chain).await?;
+            feed.checkpoint = checkpoint;
+            anyhow::Ok((anvil, feed))
+        };
+        // Both are ids that `popos drill` takes for local.
+        let (home_id, away_id) = (1337, 31337);
+        let ((home, home_feed), (away, away_feed)) =
+            tokio::try_join!(start(home_id, home_args), start(away_id, &[]))?;
+        let (home_url, away_url) = (home.url.clone(), away.url.clone());
+        Ok(Self {
+            home: Side { chain_id: home_id, rig: Rig::new(programs, home, away_feed)?, source_url: away_url },
+            away: Side { chain_id: away_id, rig: Rig::new(programs, away, home_feed)?, source_url: home_url },
+        })
+    }
+
+    /// Lets time pass on all four chains. The beacon blocks of that time carry the anvils' present heads.
+    pub async fn warp(&self, seconds: u64) -> Result<()> {
+        let later = self.home.rig.anvil.now().await?.max(self.away.rig.anvil.now().await?) + seconds;
+        let sides = [(&self.home, &self.away), (&self.away, &self.home)];
+        for (side, other) in sides {
+            let (anvil, beacon) = (&side.rig.anvil, other.rig.feed.chain().context("no beacon chain")?);
+            beacon.advance(later, Some(head(anvil, side.chain_id).await?));
+        }
+        for (Side { rig, .. }, _) in sides {
+            rig.anvil.warp(later.saturating_sub(rig.anvil.now().await?)).await?;
+        }
+        Ok(())
+    }
+}
+
+impl Side {
+    /// A command line, with the other chain as its `--source-rpc`.
+    pub fn line(&self, line: &str) -> String {
+        format!("{line} --source-rpc {}", self.source_url)
+    }
+
+    pub fn file(&self) -> Result<BridgeFile> {
+        BridgeFile::load(&self.rig.path("bridge.json"))
+    }
+
+    /// The other chain's latest finalized header.
+    pub fn finalized_source(&self) -> Result<Header> {
+        finalized(&self.rig.feed.chain().context("no beacon chain")?.read())
+    }
+
+    /// Sends from one of anvil's accounts, and waits for success.
+    pub async fn land(&self, player: u8, tx: Tx) -> Result<Landed> {
+        Sender::new(self.rig.anvil.rpc.clone(), account(player), self.chain_id, FeeLimits::default())
+            .land(tx)
+            .await
+    }
+
+    pub async fn send<C: SolCall>(&self, player: u8, to: Address, call: C) -> Result<Landed> {
+        self.land(player, Tx::new(format!("call {}", C::SIGNATURE), Some(to), call.abi_encode())).await
+    }
+
+    pub async fn deploy(&self, player: u8, code: &[u8], arguments: &[u8]) -> Result<Address> {
+        let tx = Tx::new("deploy a contract", None, Bytes::from([code, arguments].concat()));
+        self.land(player, tx).await?.created.context("the receipt names no contract")
+    }
+
+    pub async fn view(&self) -> Result<View> {
+        View::best(&self.rig.anvil.rpc, self.chain_id).await
+    }
+
+    pub async fn call<C: SolCall>(&self, to: Address, call: C) -> Result<C::Return> {
+        self.view().await?.call(to, call).await
+    }
+}
+
+async fn head(anvil: &Anvil, chain_id: u64) -> Result<B256> {
+    Ok(View::best(&anvil.rpc, chain_id).await?.head.hash)
+}
+
+fn finalized(chain: &Chain) -> Result<Header> {
+    let update = chain.finality_update().context("nothing is finalized yet")?;
+    Ok(chain.header_at(update.finalized_header.beacon.slot))
+}
