@@ -1,6 +1,6 @@
 //! The challenger: its strategy, and the alarm that it raises with or without a key.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, time::Instant};
 
 use alloy::primitives::{B256, U256};
 use anyhow::{Result, anyhow};
@@ -13,22 +13,31 @@ use crate::{
     input::show_time,
 };
 
+/// Time enough to have a transaction included.
+const LEAST_MARGIN: u64 = 120;
+
 pub struct Challenger {
     /// How long before a window ends to stop waiting for the sources; by default, a quarter of the window.
     margin: Option<u64>,
+    /// Since when the sources have had more to tell, as after a restart.
+    behind_since: Option<Instant>,
     /// What has been logged of each pending claim.
     verdicts: HashMap<(u32, B256), Verdict>,
 }
 
 impl Challenger {
     pub fn new(margin: Option<u64>) -> Self {
-        Self { margin, verdicts: HashMap::new() }
+        Self { margin, behind_since: None, verdicts: HashMap::new() }
     }
 
-    fn margin(&self, situation: &Situation) -> u64 {
+    fn margin(&mut self, situation: &Situation) -> u64 {
         let margin = self.margin.unwrap_or(situation.snapshot.terms.window / 4);
-        // Sources that are about to answer get half of it. A chain that makes no block shows no time passing.
-        (if situation.is_informed { margin } else { margin / 2 }).saturating_add(situation.idle)
+        self.behind_since = (!situation.is_informed).then(|| self.behind_since.unwrap_or_else(Instant::now));
+        // Sources that are still answering get half of the time that was left, up to half of the margin.
+        let behind =
+            self.behind_since.map(|since| since.elapsed().as_secs().max(LEAST_MARGIN).min(margin / 2));
+        // A chain that makes no block shows no time passing.
+        behind.unwrap_or(margin).saturating_add(situation.idle)
     }
 
     fn announce(&mut self, Situation { snapshot, history, .. }: &Situation) {

@@ -75,6 +75,7 @@ impl Metrics {
                 "The age of the latest verified header",
                 verified.unwrap_or(f64::INFINITY),
             ),
+            ("catching_up", "Whether the sources have more to tell", (!situation.is_informed).into()),
             ("pending_claims", "Claims that are pending", snapshot.pending().count() as f64),
             ("false_claims", "Pending claims that the sources contradict", count(Verdict::False)),
             ("unknown_claims", "Pending claims that the sources cannot judge yet", count(Verdict::Unknown)),

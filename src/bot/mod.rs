@@ -10,7 +10,7 @@ mod watch;
 use std::time::{Duration, Instant};
 
 use alloy::primitives::U256;
-use anyhow::{Error, Result, anyhow, bail};
+use anyhow::{Error, Result, bail, ensure};
 pub use challenger::Challenger;
 pub use deliveries::Delivering;
 pub use drill::{Drill, Exercise};
@@ -24,9 +24,10 @@ use crate::{
     game::{Action, Move, Snapshot, economics},
     history::History,
     input::show_amount,
+    net::is_outage,
 };
 
-/// How many rounds in a row may fail before `--once` gives up. One failure is ordinary: the chain moved on.
+/// How many rounds in a row may fail before `--once` gives up.
 const ATTEMPTS: u32 = 4;
 /// How long `--once` waits for its transactions.
 const ONCE_TIMEOUT: Duration = Duration::from_secs(900);
@@ -90,6 +91,7 @@ struct Memory {
     in_flight: usize,
     /// Those of the last round, so that one that lasts is logged once.
     problems: Vec<String>,
+    has_failed: bool,
     is_poor: bool,
 }
 
@@ -101,6 +103,8 @@ struct Outcome {
     is_finished: bool,
     deferred: usize,
     problems: Vec<Error>,
+    /// Reads and transactions that failed. That is ordinary once: the chain or another player moved first.
+    failures: Vec<Error>,
 }
 
 impl<R: Role> Bot<R> {
@@ -124,43 +128,32 @@ impl<R: Role> Bot<R> {
     }
 
     async fn rounds(&mut self, memory: &mut Memory) -> Result<()> {
-        let (mut failures, mut pause, mut progressed_at) = (0, FIRST_PAUSE, Instant::now());
+        let (mut attempts, mut pause, mut progressed_at) = (0, FIRST_PAUSE, Instant::now());
         loop {
             let mut outcome = match self.round(memory).await {
                 Ok(outcome) => outcome,
                 // What is wrong from the start is a mistake in the settings, unless the node is only down.
-                Err(error) if memory.snapshot.is_none() && !crate::net::is_outage(&error) => {
-                    return Err(error);
-                }
-                Err(error) => Outcome { problems: vec![error], ..Outcome::default() },
+                Err(error) if memory.snapshot.is_none() && !is_outage(&error) => return Err(error),
+                Err(error) => Outcome { failures: vec![error], ..Outcome::default() },
             };
-            let problems: Vec<String> = outcome.problems.iter().map(|error| format!("{error:#}")).collect();
-            self.metrics.end_round(&problems, &self.watch, &self.reader.rpc);
+            let is_idle = !outcome.is_busy && outcome.problems.is_empty() && outcome.failures.is_empty();
+            self.report(&mut outcome, memory);
             if outcome.has_progressed {
                 (pause, progressed_at) = (FIRST_PAUSE, Instant::now());
             }
-            failures = if problems.is_empty() || outcome.is_busy { 0 } else { failures + 1 };
+            attempts = if is_idle || outcome.is_busy { 0 } else { attempts + 1 };
 
-            if outcome.is_finished && !outcome.is_busy {
-                return outcome.problems.pop().map_or(Ok(()), Err);
-            } else if !self.once {
-                problems
-                    .iter()
-                    .filter(|p| !memory.problems.contains(p))
-                    .for_each(|problem| error!("{problem}"));
-                memory.problems = problems;
-            } else if failures >= ATTEMPTS {
-                return Err(outcome.problems.swap_remove(0));
-            } else if progressed_at.elapsed() > ONCE_TIMEOUT {
-                let late =
-                    anyhow!("a transaction is not included yet; run again, perhaps with a higher --max-fee");
-                return Err(outcome.problems.into_iter().next().unwrap_or(late));
-            }
-
-            let is_idle = !outcome.is_busy && outcome.problems.is_empty();
-            if is_idle && self.once && outcome.deferred > 0 {
-                bail!("the gas price is above --gas-ceiling, so what has no deadline was not sent");
-            } else if is_idle && self.once {
+            let first_problem = outcome.problems.into_iter().next().map_or(Ok(()), Err);
+            if (outcome.is_finished && !outcome.is_busy) || (self.once && attempts >= ATTEMPTS) {
+                return first_problem.and(outcome.failures.into_iter().next().map_or(Ok(()), Err));
+            } else if self.once && progressed_at.elapsed() > ONCE_TIMEOUT {
+                first_problem?;
+                bail!("a transaction is not included yet; run again, perhaps with a higher --max-fee");
+            } else if self.once && is_idle {
+                ensure!(
+                    outcome.deferred == 0,
+                    "the gas price is above --gas-ceiling, so what has no deadline waits"
+                );
                 return Ok(());
             }
             tokio::time::sleep(if is_idle { self.poll } else { pause.min(self.poll) }).await;
@@ -168,10 +161,27 @@ impl<R: Role> Bot<R> {
         }
     }
 
+    /// Logs what is newly wrong, and sets the bot's health. Failures in a second round running are problems.
+    fn report(&self, outcome: &mut Outcome, memory: &mut Memory) {
+        if std::mem::replace(&mut memory.has_failed, !outcome.failures.is_empty()) {
+            outcome.problems.append(&mut outcome.failures);
+        }
+        let problems: Vec<String> = outcome.problems.iter().map(|error| format!("{error:#}")).collect();
+        self.metrics.end_round(&problems, &self.watch, &self.reader.rpc);
+        // Whatever ends the run is the caller's to report.
+        if !self.once && !outcome.is_finished {
+            outcome.failures.iter().for_each(|failure| warn!("{failure:#}; trying again"));
+            let new = problems.iter().filter(|problem| !memory.problems.contains(problem));
+            new.for_each(|problem| error!("{problem}"));
+        }
+        memory.problems = problems;
+    }
+
     async fn round(&mut self, memory: &mut Memory) -> Result<Outcome> {
         let (mut snapshot, mut view) = self.reader.read().await?;
-        memory.snapshot = Some(snapshot.clone());
         let read_at = Instant::now();
+        self.watch.check_network(snapshot.genesis_validators_root).await?;
+        memory.snapshot = Some(snapshot.clone());
         let mut news = self.watch.catch_up(&snapshot, self.poll).await;
         if read_at.elapsed() > SNAPSHOT_LIFETIME {
             let earlier = snapshot;
@@ -210,8 +220,13 @@ impl<R: Role> Bot<R> {
             is_busy: news.has_more || orders.is_busy,
             has_progressed: news.has_more,
             is_finished: orders.is_finished,
-            deferred: 0,
-            problems: news.problems.into_iter().chain(orders.problems).collect(),
+            problems: news
+                .problems
+                .into_iter()
+                .filter(|_| !orders.is_finished)
+                .chain(orders.problems)
+                .collect(),
+            ..Outcome::default()
         };
         let Some(sender) = &mut self.sender else { return Ok(outcome) };
         let wanted = orders.actions.iter().map(|action| transaction(action, &situation));
@@ -220,7 +235,7 @@ impl<R: Role> Bot<R> {
         outcome.is_busy |= round.in_flight > 0;
         outcome.has_progressed |= round.landed.iter().any(|landed| landed.succeeded);
         outcome.deferred = round.deferred;
-        outcome.problems.extend(round.failures);
+        outcome.failures = round.failures;
         Ok(outcome)
     }
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
-use anyhow::{Context, Error, Result, anyhow};
+use anyhow::{Context, Error, Result, anyhow, bail};
 use tracing::warn;
 
 use crate::{
@@ -61,6 +61,23 @@ impl Watch {
 
     pub(super) fn history(&self) -> Result<&History> {
         self.follower().map(|follower| &follower.history).context("the bridge has not been read yet")
+    }
+
+    /// Fails if every source says that it is on another network. Taking that for lag would cost bonds.
+    pub(super) async fn check_network(&self, root: B256) -> Result<()> {
+        for source in &self.sources {
+            if source
+                .genesis()
+                .await
+                .ok()
+                .flatten()
+                .is_none_or(|genesis| genesis.genesis_validators_root == root)
+            {
+                return Ok(());
+            }
+        }
+        let Some(source) = self.sources.first() else { return Ok(()) };
+        bail!("beacon source {source} is on another network; use one whose genesis validators root is {root}")
     }
 
     /// Asks the sources what is new, unless they have said so within `poll` and within a slot of the chain.

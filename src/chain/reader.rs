@@ -99,7 +99,9 @@ impl Reader {
         };
         read.await.map_err(|error| match error.downcast_ref() {
             None | Some(RpcError::Reverted(_)) => {
-                anyhow!("the contract at {address} is not a popos bridge; check the bridge file and --rpc")
+                anyhow!(
+                    "the contract at {address} on {endpoint} is not a popos bridge; check the bridge file"
+                )
             }
             Some(_) => error,
         })

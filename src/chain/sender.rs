@@ -35,6 +35,8 @@ use crate::{
 
 /// As many as a node's pool promises to hold for one account.
 const MAX_IN_FLIGHT: u64 = 16;
+/// How many of those may have no deadline, so that a move that has one always finds a nonce.
+const MAX_UNHURRIED: u64 = 8;
 /// Added to each estimate. Between simulation and inclusion, others can take the reused storage that a
 /// transaction counted on. Gas that is not used costs nothing.
 const GAS_HEADROOM: u64 = 400_000;
@@ -166,6 +168,10 @@ impl Sender {
         if !included.is_empty() {
             self.journal.save()?;
         }
+        // A node that answers from a later block than it was asked for would have these sent a second time.
+        let count = wanted.len();
+        wanted.retain(|tx| included.iter().all(|entry| !entry.purposes.contains(&tx.purpose)));
+        round.in_flight = count - wanted.len();
         self.broadcast_at.retain(|nonce, _| *nonce >= next);
         let end = self.journal.entries.keys().next_back().map_or(next, |last| next.max(last + 1));
         if wanted.is_empty() && end == next {
@@ -196,14 +202,15 @@ impl Sender {
         // A transaction cannot land before those with lower nonces, so they all share the nearest deadline.
         let deadline = kept.values().chain(&wanted).filter_map(|tx| tx.deadline).min();
 
-        let mut fresh = wanted.iter();
+        let mut fresh = wanted.iter().peekable();
         for nonce in next..end.max(next.saturating_add(MAX_IN_FLIGHT)) {
             let mut is_served = false;
             if let Some(tx) = kept.get(&nonce) {
                 round.failures.extend(self.serve(nonce, Some(tx), deadline, &mut market).await.err());
                 is_served = true;
             }
-            while let Some(tx) = (!is_served).then(|| fresh.next()).flatten() {
+            let is_reserved = nonce >= next + MAX_UNHURRIED;
+            while let Some(tx) = fresh.next_if(|tx| !is_served && (tx.deadline.is_some() || !is_reserved)) {
                 round.failures.extend(self.serve(nonce, Some(tx), deadline, &mut market).await.err());
                 is_served = self
                     .journal

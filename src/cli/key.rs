@@ -39,6 +39,8 @@ impl Key {
 
     fn decrypt(&self, path: &Path) -> Result<PrivateKeySigner> {
         let shown = path.display();
+        let is_key = input::hash(&path.to_string_lossy()).is_ok() && !path.exists();
+        ensure!(!is_key, "--keystore takes a file; a key itself goes in {KEY}");
         let mut keystore: Value = serde_json::from_str(&input::read_text(path)?)
             .map_err(|_| anyhow!("{shown} is not a JSON keystore; `cast wallet import` makes one"))?;
         // ethers writes the section's name with a capital.

@@ -146,6 +146,11 @@ impl Endpoint {
             self.url.path().split('/').chain(values).chain(credentials).map(String::from).collect();
         let decoded = secrets.iter().flat_map(|secret| url::form_urlencoded::parse(secret.as_bytes()).next());
         secrets.extend(decoded.map(|(secret, _)| secret.into_owned()).collect::<Vec<_>>());
+        // The credentials travel in base64, in a header that may be echoed too.
+        let request = self.client.get(self.url.clone()).build().ok();
+        let basic =
+            request.as_ref().and_then(|request| request.headers().get(header::AUTHORIZATION)?.to_str().ok());
+        secrets.extend(basic.and_then(|value| value.strip_prefix("Basic ")).map(String::from));
         // Anything shorter is a word like `v3`, and would shred the message.
         secrets.retain(|secret| secret.len() > 3);
         quote(&secrets.iter().fold(said.to_owned(), |said, secret| said.replace(secret, "***")))
@@ -232,5 +237,6 @@ mod tests {
             Endpoint::new(" http://alice:hunter%402@localhost:1/v3/pathkey?token=querykey ").unwrap();
         assert_eq!(format!("{endpoint} {endpoint:?}"), "http://localhost:1 http://localhost:1");
         assert_eq!(endpoint.quote("bad alice hunter@2 v3/pathkey querykey"), "bad *** *** v3/*** ***");
+        assert_eq!(endpoint.quote("Basic YWxpY2U6aHVudGVyQDI="), "Basic ***");
     }
 }

@@ -68,3 +68,19 @@ async fn a_newer_format_is_refused_and_left_alone() {
     assert!(refusal(&mut rig.command(RELAYER, "popos-relayer --once")).await.contains("upgrade popos"));
     assert_eq!(fs::read_to_string(rig.path("data-1/format")).unwrap(), "2\n");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_challenger_that_starts_late_hears_a_slow_node_out() {
+    let rig = deployed(1, "").await;
+    rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    rig.warp(FOUR_HOURS - 900).await.unwrap();
+    // The walk back to the claimed header now takes several rounds.
+    let slow = crate::support::proxy::Proxy::start(&rig.feed.beacon).await;
+    slow.rule(|_, _| {
+        std::thread::sleep(std::time::Duration::from_millis(70));
+        None
+    });
+    let log = rig.run(CHALLENGER, &format!("popos-challenger --once --beacon {}", slow.url())).await.unwrap();
+    assert!(log.contains("cannot tell yet") && log.contains("claim 1 is true"), "{log}");
+    assert_eq!(transactions(&rig, CHALLENGER).await, 0);
+}

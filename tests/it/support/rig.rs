@@ -57,7 +57,7 @@ pub struct Running {
 impl Running {
     pub fn start(command: &mut Command) -> Self {
         let log = tempfile::NamedTempFile::new().unwrap();
-        let process = command.env("POPOS_POLL", "100ms").stderr(log.reopen().unwrap()).spawn().unwrap();
+        let process = command.env("POPOS_POLL", "250ms").stderr(log.reopen().unwrap()).spawn().unwrap();
         Self { process, log }
     }
 

@@ -1,0 +1,139 @@
+//! RPC endpoints that fail, refuse or leave things out.
+
+use std::sync::{Arc, Mutex};
+
+use serde_json::{Value, json};
+
+use super::*;
+use crate::support::{
+    proxy::{self, Proxy},
+    rig::{Running, refusal, until},
+};
+
+fn number(hex: &Value) -> u64 {
+    u64::from_str_radix(&hex.as_str().unwrap()[2..], 16).unwrap()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn dropped_events_hide_no_claim_and_no_opening() {
+    let rig = deployed(9, "--degree 2").await;
+    let (silent, lie) = (Proxy::start(&rig.anvil.url).await, "popos drill --once --lie committee:5");
+    silent.rule(|method, _| (method == "eth_getLogs").then(|| proxy::result(json!([]))));
+    let mut log = String::new();
+    for _ in 0..3 {
+        rig.run(LIAR, lie).await.unwrap();
+        log +=
+            &rig.run(CHALLENGER, &format!("popos-challenger --once --rpc {}", silent.url())).await.unwrap();
+    }
+    assert!(log.contains(&format!("{} left out an event", silent.url())), "{log}");
+    assert_eq!((gain(&rig, CHALLENGER).await, gain(&rig, LIAR).await), (500, -1000));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_claim_that_no_endpoint_will_show_is_challenged_at_the_margin() {
+    let rig = deployed(1, "").await;
+    rig.run(LIAR, "popos drill --once --lie header").await.unwrap();
+    let blind = Proxy::start(&rig.anvil.url).await;
+    blind.rule(|method, _| {
+        matches!(method, "eth_getLogs" | "eth_getBlockReceipts").then(|| proxy::result(json!([])))
+    });
+    let challenge = format!("popos-challenger --once --rpc {}", blind.url());
+    rig.run(CHALLENGER, &challenge).await.unwrap();
+    assert_eq!(transactions(&rig, CHALLENGER).await, 0);
+
+    rig.warp(FOUR_HOURS * 3 / 4).await.unwrap();
+    assert!(rig.run(CHALLENGER, &challenge).await.unwrap().contains("challenge the header"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_range_of_logs_is_halved_until_it_is_served() {
+    let rig = deployed(1, "").await;
+    rig.run(LIAR, "popos drill --once --lie header").await.unwrap();
+    cheat(&rig, "anvil_mine", json!([100, 1])).await;
+    let (capped, spans) = (Proxy::start(&rig.anvil.url).await, Arc::new(Mutex::new(Vec::new())));
+    let seen = spans.clone();
+    capped.rule(move |method, params| {
+        let span = (method == "eth_getLogs")
+            .then(|| number(&params[0]["toBlock"]) - number(&params[0]["fromBlock"]) + 1)?;
+        seen.lock().unwrap().push(span);
+        (span > 30).then(|| proxy::error("block range is too wide"))
+    });
+
+    let log = rig.run(CHALLENGER, &format!("popos-challenger --once --rpc {}", capped.url())).await.unwrap();
+    assert!(log.contains("challenge the header") && !log.contains("cannot read events"), "{log}");
+    assert!(
+        spans.lock().unwrap().windows(3).any(|spans| spans[0] > 100 && spans[2] == spans[0] / 4),
+        "{spans:?}"
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_old_bridge_needs_neither_its_old_logs_nor_old_source_data() {
+    let rig = deployed(20, "").await;
+    for _ in 0..3 {
+        rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+        rig.warp(30 * 3600).await.unwrap();
+    }
+    let bridge = rig.snapshot(0).await.unwrap();
+    let accepted_period = bridge.accepted.size - 1;
+
+    // The endpoint keeps only the logs since the claim that made the accepted tree, two claims ago.
+    let head: u64 = number(&cheat(&rig, "eth_blockNumber", json!([])).await);
+    let pruned = Proxy::start(&rig.anvil.url).await;
+    pruned.rule(move |method, params| {
+        assert!(method != "eth_getLogs" || number(&params[0]["fromBlock"]) >= head - 4, "{params}");
+        None
+    });
+    let recording = rig.path("recent");
+    std::fs::create_dir_all(recording.join("updates")).unwrap();
+    {
+        let chain = rig.feed.chain().unwrap().read();
+        for period in accepted_period - 1..=bridge.current_period() {
+            let update = serde_json::to_vec(&chain.update(period).unwrap()).unwrap();
+            std::fs::write(recording.join(format!("updates/{period}.json")), update).unwrap();
+        }
+    }
+    let log =
+        rig.run(5, &format!("popos-relayer --once --beacon recent --rpc {}", pruned.url())).await.unwrap();
+    assert!(log.contains("claim slot") && !log.contains("WARN"), "{log}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn bad_endpoints_beside_a_good_one_change_nothing_and_are_named() {
+    let rig = deployed(2, "").await;
+    let mut bad = Vec::new();
+    for _ in 0..4 {
+        bad.push(Proxy::start(&rig.anvil.url).await);
+    }
+    bad[0].set_down(true);
+    bad[1].rule(|method, _| (method == "eth_chainId").then(|| proxy::result(json!("0x1"))));
+    bad[2].rule(|method, _| (method == "eth_call").then(|| proxy::result(json!("0x1234"))));
+    // The last swallows transactions, which nothing can tell from a slow pool.
+    bad[3].rule(|method, _| {
+        (method == "eth_sendRawTransaction").then(|| proxy::result(json!(alloy::primitives::B256::ZERO)))
+    });
+    let flags: String = bad
+        .iter()
+        .map(|proxy| proxy.url())
+        .chain([&*rig.anvil.url])
+        .map(|url| format!(" --rpc {url}"))
+        .collect();
+
+    let log = rig.run(RELAYER, &format!("popos-relayer --once{flags}")).await.unwrap();
+    assert_eq!((rig.snapshot(0).await.unwrap().claims.len(), transactions(&rig, RELAYER).await), (1, 1));
+    assert!(bad[..3].iter().all(|proxy| log.contains(proxy.url())) && !log.contains(&rig.anvil.url), "{log}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_bot_waits_out_an_outage_from_its_start_and_once_gives_up() {
+    let rig = deployed(1, "").await;
+    let flaky = Proxy::start(&rig.anvil.url).await;
+    flaky.set_down(true);
+    let line = format!("popos-relayer --rpc {}", flaky.url());
+    assert!(refusal(rig.command(RELAYER, &line).arg("--once")).await.contains("503"));
+
+    let relayer = Running::start(&mut rig.command(RELAYER, &line));
+    relayer.logs("503").await;
+    flaky.set_down(false);
+    until(&rig, "a claim", |bridge| bridge.claims.len() == 1).await;
+}
