@@ -187,7 +187,7 @@ impl fmt::Display for Results {
         let Self { liars, trials, down_mbit, up_mbit, round_trip_ms, .. } = self;
         writeln!(
             f,
-            "One honest prover and {liars} liars; means of {trials} trials. CPU time stands in for energy."
+            "One honest prover and {liars} liars. Trials for each mean: {trials}. CPU time stands in for energy."
         )?;
         writeln!(f, "{down_mbit} Mbit/s down, {up_mbit} up, {round_trip_ms} ms round trip.\n")?;
         writeln!(f, "| periods | client | bytes | most bytes | requests | seconds | CPU seconds |")?;

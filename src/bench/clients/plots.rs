@@ -3,7 +3,7 @@
 use std::{ops::Range, path::Path};
 
 use anyhow::{Context, Result};
-use plotters::prelude::*;
+use plotters::{coord::combinators::WithKeyPoints, prelude::*};
 
 use super::{AUTHORS_PERIODS, Results, Row};
 use crate::client::Method;
@@ -47,7 +47,12 @@ pub fn draw(results: &Results, folder: &Path) -> Result<()> {
     let title = format!("Time against traffic, over {periods} periods");
     plot(&folder.join("clients-sweep.svg"), &title, ["kilobytes", "seconds"], &sweep)
         .and_then(|()| {
-            plot(&folder.join("clients-growth.svg"), "Traffic by age", ["periods", "kilobytes"], &growth)
+            plot(
+                &folder.join("clients-growth.svg"),
+                "Traffic by the length of the chain",
+                ["periods", "kilobytes"],
+                &growth,
+            )
         })
         .with_context(|| format!("cannot write the plots into {}", folder.display()))
 }
@@ -63,12 +68,12 @@ fn plot(path: &Path, title: &str, [x_name, y_name]: [&str; 2], curves: &[Curve])
         .margin(12)
         .x_label_area_size(44)
         .y_label_area_size(70)
-        .build_cartesian_2d(xs.log_scale(), ys.log_scale())?;
+        .build_cartesian_2d(axis(xs), axis(ys))?;
     let plain = |value: &f64| ((value * 1000.0).round() / 1000.0).to_string();
     (chart.configure_mesh().x_desc(x_name).y_desc(y_name).label_style(FONT))
         .x_label_formatter(&plain)
         .y_label_formatter(&plain)
-        .light_line_style(BLACK.mix(0.05))
+        .bold_line_style(BLACK.mix(0.1))
         .draw()?;
 
     for Curve { name, colour, points } in curves {
@@ -77,14 +82,24 @@ fn plot(path: &Path, title: &str, [x_name, y_name]: [&str; 2], curves: &[Curve])
             .draw_series(LineSeries::new(points.iter().map(|(point, _)| *point), line))?
             .label(name)
             .legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], line));
-        chart.draw_series(points.iter().map(|(point, label)| {
-            let label = Text::new(label.clone(), (5, -16), FONT.into_font().color(colour));
+        chart.draw_series(points.iter().enumerate().map(|(i, (point, label))| {
+            // On the side that the curve leaves free.
+            let falls = points.get(i + 1).is_some_and(|(next, _)| next.1 < point.1);
+            let offset = if falls { (5, -16) } else { (3, 7) };
+            let label = Text::new(label.clone(), offset, FONT.into_font().color(colour));
             EmptyElement::at(*point) + Circle::new((0, 0), 3, colour.filled()) + label
         }))?;
     }
     let mut legend = chart.configure_series_labels();
     legend.position(SeriesLabelPosition::UpperLeft).label_font(FONT).background_style(WHITE).draw()?;
     Ok(canvas.present()?)
+}
+
+/// Logarithmic, with a mark at 1, 2 and 5 in each decade.
+fn axis(span: Range<f64>) -> WithKeyPoints<LogCoord<f64>> {
+    let marks = (-3..9).flat_map(|power| [1.0, 2.0, 5.0].map(|digit| digit * 10f64.powi(power)));
+    LogCoord::from(span.clone().log_scale())
+        .with_key_points(marks.filter(|mark| span.contains(mark)).collect())
 }
 
 /// With room around it on a logarithmic axis.
