@@ -15,10 +15,13 @@ use tokio::sync::watch;
 use super::{DAY, METHODS, TRUTH, assert_ends_on, client, fates, lie, serve, settings};
 
 /// Departs from `base` at `period`, with a valid handover by `signers`, who sit in the period before.
-fn fork(base: &Archive, signers: &Signers, period: u64) -> Archive {
+pub fn fork(base: &Archive, signers: &Signers, period: u64) -> Archive {
+    fork_finalizing(base, signers, period, (period - 1) * SLOTS_PER_PERIOD + 64)
+}
+
+fn fork_finalizing(base: &Archive, signers: &Signers, period: u64, slot: u64) -> Archive {
     let mut fork = lie(base.last_period() + 1, period);
     let (shared, own) = (period as usize, fork.tree.committees());
-    let slot = (period - 1) * SLOTS_PER_PERIOD + 64;
     let (handover, _) =
         forge(TRUTH.chain.forks(), signers, period - 1, slot, B256::ZERO, own[shared]).unwrap();
     fork.tree = Tree::new(0, 0, [&base.tree.committees()[..shared], &own[shared..]].concat());
@@ -137,6 +140,17 @@ async fn old_keys_make_the_sync_fail_but_never_mislead_it() {
             );
             servers.rotate_left(1);
         }
+    }
+}
+
+#[tokio::test]
+async fn a_final_handover_does_not_overrule_a_near_final_one() {
+    let (truth, signers) = (TRUTH.archive(13), TRUTH.chain.signers(8));
+    let near_final = fork_finalizing(&truth, &signers, 9, 8 * SLOTS_PER_PERIOD - 32);
+    assert!(truth.handovers[8].is_final() && !near_final.handovers[8].is_final());
+    let servers = serve([near_final, truth]).await;
+    for method in METHODS {
+        assert_eq!(client(settings(method, 13), &servers).sync().await.outcome, Err(Failure::Conflict(8)));
     }
 }
 

@@ -17,13 +17,15 @@ use axum::{
 };
 use futures::{future::join_all, stream};
 use popos::{
-    client::{Fate, Fate::*, Method, Settings},
+    client::{Failure, Fate, Fate::*, Method, Settings},
     devnet::server::Server,
     net::Endpoint,
     prover::{Archive, wire::Request},
+    wallet::{self, Finalized},
 };
+use tokio::sync::watch;
 
-use super::{METHODS, TRUTH, assert_ends_on, client, lie, serve, settings};
+use super::{METHODS, TRUTH, assert_ends_on, client, lie, lies::fork, serve, settings};
 
 const PERIODS: u64 = 13;
 
@@ -123,6 +125,23 @@ async fn the_honest_prover_may_append_between_any_two_requests() {
         servers.push(prover(growing, u64::MAX, Manner::Refuse).await);
         assert_ends_on(&client(settings(method, 15), &servers).sync().await, 15, &[Lied, Lied, Agreed]);
     }
+}
+
+#[tokio::test]
+async fn a_wallet_never_goes_back_and_stops_at_a_conflict() {
+    let conflicting = fork(&TRUTH.archive(12), &TRUTH.chain.signers(10), 11);
+    // The first sync asks twice: for the claim and for the handovers.
+    let turns = [TRUTH.archive(12), TRUTH.archive(12), TRUTH.archive(11), conflicting].map(Arc::new);
+    let servers = [prover(move |asked| turns[asked.min(3) as usize].clone(), u64::MAX, Manner::Refuse).await];
+    let (mut client, clock) = (client(settings(Method::LINEAR, 12), &servers), TRUTH.chain.slot_clock());
+    let report = client.sync().await;
+    let (sender, finalized) =
+        watch::channel(Finalized::new(&report.outcome.unwrap(), clock, client.settings()));
+
+    let failure =
+        tokio::time::timeout(Duration::from_secs(90), wallet::follow(client, report, clock, sender));
+    assert_eq!(failure.await, Ok(Failure::Conflict(10)));
+    assert_eq!(finalized.borrow().block_hash, TRUTH.latest(12).0.execution_block_hash);
 }
 
 #[tokio::test]
