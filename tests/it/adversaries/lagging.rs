@@ -143,6 +143,14 @@ fn a_leaf_that_was_proven_against_a_copy_too_does_not_stand_for_its_neighbour() 
 }
 
 #[test]
+fn a_challenger_that_missed_the_window_sends_no_challenge() {
+    let mut arena = behind(&FINAL);
+    tell(&mut arena, FINAL.at(SIZE), LIE);
+    arena.evm.now += WINDOW;
+    assert_eq!(watch(&mut arena, FINAL.at(SIZE)), []);
+}
+
+#[test]
 fn a_challenger_that_missed_its_pick_challenges_again() {
     let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
     let lie = tell(&mut arena, history, LIE);

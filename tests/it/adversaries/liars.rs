@@ -164,7 +164,8 @@ fn a_header_that_went_by_unseen_is_judged_by_parent_links() {
         let (mut arena, mut history) = (behind(&FINAL), FINAL.at(SIZE).clone());
         post_header(&mut arena, LIAR, &history, SIZE, header);
         assert_eq!(watch(&mut arena, &history), []);
-        while let Some(clue) = history.clue(&header) {
+        for _ in 0..16 {
+            let Some(clue) = history.clue(&header) else { break };
             match clue {
                 Clue::Header(root) => history.add_block(&chain.beacon_header(root).unwrap(), None),
                 Clue::ExecutionHash(_) => {
