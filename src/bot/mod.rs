@@ -48,6 +48,8 @@ pub struct Situation<'a> {
     pub is_informed: bool,
     /// For how many seconds this has been the latest block.
     pub idle: u64,
+    /// Whether the account has no transaction that may still land, or has only just landed.
+    pub is_at_rest: bool,
     pub balance: U256,
     pub gas_price: u128,
 }
@@ -200,6 +202,7 @@ impl<R: Role> Bot<R> {
             history: self.watch.history()?,
             is_informed: !news.has_more && !news.may_recover,
             idle: seen_at.elapsed().as_secs(),
+            is_at_rest: self.sender.as_ref().is_none_or(Sender::is_at_rest),
             balance,
             gas_price,
         };

@@ -1,12 +1,12 @@
 //! The relayer: its strategy, and the evidence on disk that lets it keep its collateral.
 
-use alloy::primitives::U256;
+use alloy::primitives::{B256, U256};
 use anyhow::{Result, anyhow};
 
 use super::{Orders, Role, Situation};
 use crate::{
     game::{
-        Defence, Move, Turn, challenger, economics,
+        Defence, Move, Snapshot, Turn, challenger, economics,
         relayer::{self, Policy},
     },
     history::Verdict,
@@ -15,12 +15,15 @@ use crate::{
 };
 
 pub struct Relayer {
-    pub policy: Policy,
-    pub defences: Defences,
+    policy: Policy,
+    defences: Defences,
+    /// The last claim that was saved, for as long as it is certain that it was never signed.
+    draft: Option<B256>,
 }
 
 impl Role for Relayer {
     async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
+        self.draft = self.draft.filter(|_| situation.is_at_rest);
         let mut problems = self.recover(situation);
         let Situation { snapshot, history, balance, gas_price, .. } = &*situation;
         let plan =
@@ -42,7 +45,7 @@ impl Role for Relayer {
         // A full disk must stop new claims, but not the defence of those that are pending.
         let defence = chosen.defence.take();
         let fallback = defence.is_some().then(|| plan(true));
-        if let Some(Err(error)) = defence.map(|defence| self.defences.save(defence, snapshot.now)) {
+        if let Some(Err(error)) = defence.map(|defence| self.save(defence, snapshot)) {
             problems.push(error);
             chosen = fallback.unwrap_or_default();
         }
@@ -53,6 +56,22 @@ impl Role for Relayer {
 }
 
 impl Relayer {
+    pub fn new(policy: Policy, defences: Defences) -> Self {
+        Self { policy, defences, draft: None }
+    }
+
+    /// While claims cannot be sent, as above the gas ceiling, each new one replaces the one before.
+    fn save(&mut self, defence: Defence, snapshot: &Snapshot) -> Result<()> {
+        let id = defence.posted.claim.id();
+        let is_new = !self.defences.all().contains_key(&id);
+        self.defences.save(defence, snapshot.now)?;
+        let unsent = if is_new { self.draft.replace(id) } else { None };
+        let unsent = unsent.filter(|id| {
+            self.defences.all().contains_key(id) && snapshot.pending().all(|claim| claim.id != *id)
+        });
+        unsent.map_or(Ok(()), |id| self.defences.delete(id))
+    }
+
     /// Rebuilds what it can of evidence that is gone, and says which games cannot be played without it.
     fn recover(&mut self, Situation { snapshot, history, .. }: &Situation) -> Vec<anyhow::Error> {
         let mut problems = Vec::new();

@@ -125,6 +125,11 @@ impl Sender {
         self.signer.address()
     }
 
+    /// Whether all that it has signed was found included in an earlier round.
+    pub fn is_at_rest(&self) -> bool {
+        self.journal.entries.values().all(|entry| entry.included)
+    }
+
     /// Sends one transaction, behind any that the account has pending, and waits until it has succeeded.
     pub async fn land(&mut self, tx: Tx) -> Result<Landed> {
         let started = Instant::now();
@@ -223,7 +228,8 @@ impl Sender {
             } else if !is_served {
                 round.failures.extend(self.serve(nonce, None, deadline, &mut market).await.err());
             }
-            round.in_flight += 1;
+            round.in_flight +=
+                usize::from(self.journal.entries.get(&nonce).is_some_and(|entry| !entry.refused));
         }
         Ok(round)
     }

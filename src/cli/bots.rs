@@ -98,7 +98,7 @@ impl Relayer {
         let (mut parts, data) = self.bot.player("relayer", Vec::new())?;
         parts.reader.needs_peaks = true;
         let policy = Policy { cadence: self.cadence, instant: self.instant, hold: false };
-        let relayer = bot::Relayer { policy, defences: Defences::open(&data)? };
+        let relayer = bot::Relayer::new(policy, Defences::open(&data)?);
         match self.deliveries.courier(&parts.reader.file, &data)? {
             Some(courier) => self.bot.run(parts, bot::Delivering::new(relayer, courier)).await,
             None => self.bot.run(parts, relayer).await,

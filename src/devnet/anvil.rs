@@ -1,4 +1,4 @@
-//! A local EVM chain under Osaka rules, as a child process.
+//! A local EVM chain under Osaka rules unless told otherwise, as a child process.
 
 use std::{path::Path, process::Stdio, time::Duration};
 
@@ -42,7 +42,8 @@ impl Anvil {
     /// Starts `program` on a free loopback port, and gives accounts 0 to 9 a thousand ether each.
     pub async fn start(program: &Path, args: &[&str]) -> Result<Self> {
         let mut process = Command::new(program)
-            .args(["--port", "0", "--hardfork", "osaka"])
+            .args(["--port", "0"])
+            .args(if args.contains(&"--hardfork") { &[][..] } else { &["--hardfork", "osaka"] })
             .args(args)
             .stdin(Stdio::null())
             .stdout(Stdio::piped())

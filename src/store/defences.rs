@@ -81,13 +81,13 @@ impl Defences {
         };
         let spent: Vec<B256> =
             self.held.iter().filter(|(id, defence)| is_spent(id, defence)).map(|(id, _)| *id).collect();
-        for id in spent {
-            self.held.remove(&id);
-            self.saved_at.remove(&id);
-            fs::remove_file(self.path(id))
-                .with_context(|| format!("cannot delete {}", self.path(id).display()))?;
-        }
-        Ok(())
+        spent.into_iter().try_for_each(|id| self.delete(id))
+    }
+
+    pub fn delete(&mut self, id: B256) -> Result<()> {
+        self.held.remove(&id);
+        self.saved_at.remove(&id);
+        fs::remove_file(self.path(id)).with_context(|| format!("cannot delete {}", self.path(id).display()))
     }
 
     fn hold(&mut self, defence: Defence, saved_at: u64) {

@@ -137,3 +137,18 @@ async fn a_bot_waits_out_an_outage_from_its_start_and_once_gives_up() {
     flaky.set_down(false);
     until(&rig, "a claim", |bridge| bridge.claims.len() == 1).await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn once_fails_when_its_transaction_is_turned_down_and_the_next_run_sends_it() {
+    let rig = deployed(1, "").await;
+    let closed = Proxy::start(&rig.anvil.url).await;
+    closed.rule(|method, _| {
+        (method == "eth_sendRawTransaction").then(|| proxy::error("this key is read-only"))
+    });
+    let error =
+        refusal(&mut rig.command(RELAYER, &format!("popos-relayer --once --rpc {}", closed.url()))).await;
+    assert!(error.contains("this key is read-only"), "{error}");
+
+    rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    assert_eq!((rig.snapshot(0).await.unwrap().claims.len(), transactions(&rig, RELAYER).await), (1, 1));
+}

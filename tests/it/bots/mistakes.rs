@@ -7,8 +7,7 @@ use serde_json::{Value, json};
 
 use super::*;
 use crate::support::{
-    anvil::account,
-    proxy::{self, Proxy},
+    anvil::{self, account},
     recorded,
     rig::{self, refusal},
 };
@@ -27,8 +26,7 @@ async fn deploy_spends_nothing_on_a_mistake() {
     let stale: String =
         config.lines().filter(|line| !line.starts_with("GLOAS")).flat_map(|line| [line, "\n"]).collect();
     fs::write(rig.path("stale.yaml"), stale).unwrap();
-    let old_rules = Proxy::start(&rig.anvil.url).await;
-    old_rules.rule(|method, _| (method == "eth_call").then(|| proxy::result(json!("0x"))));
+    let old_rules = anvil::start(&["--hardfork", "cancun"]).await;
 
     for (flags, cause) in [
         (&*format!("--checkpoint {}", B256::repeat_byte(1)), "no bootstrap for"),
@@ -36,7 +34,7 @@ async fn deploy_spends_nothing_on_a_mistake() {
         ("--network mainnet", "another network"),
         ("--network mainet", "unknown network"),
         ("--network stale.yaml", "current config.yaml"),
-        (&format!("--rpc {}", old_rules.url()), "lacks the BLS precompiles"),
+        (&format!("--rpc {}", old_rules.url), "lacks the BLS precompiles"),
         (&format!("--rpc {}", rig.feed.beacon), "404"),
         (&format!("--beacon {}", rig.anvil.url), "beacon source"),
         ("--beacon nowhere", "neither a folder nor a URL"),

@@ -170,3 +170,13 @@ async fn completions_cover_each_program_and_the_units_pass_only_real_flags() {
         );
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_chain_with_only_pragues_rules_can_judge_a_dispute() {
+    let feed = Feed::simulated(Chain::new(Config::spanning(1, 2, START), START)).await.unwrap();
+    let rig = rig::start(feed, START, &["--hardfork", "prague"]).await;
+    rig.run(DEPLOYER, "popos deploy").await.unwrap();
+    rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    rig.run(NUISANCE, "popos drill --once --harass 1").await.unwrap();
+    assert!(rig.run(RELAYER, "popos-relayer --once").await.unwrap().contains("prove the handover"));
+}

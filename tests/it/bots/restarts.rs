@@ -1,9 +1,17 @@
 //! Stopping, killing and restarting a bot, and its data directory.
 
-use std::fs;
+use std::{fs, path::PathBuf};
+
+use popos::chain::BridgeFile;
 
 use super::*;
-use crate::support::rig::{Running, refusal, until};
+use crate::support::rig::{Running, eventually, refusal, until};
+
+/// Where the relayer keeps its evidence.
+fn defences(rig: &Rig) -> PathBuf {
+    let BridgeFile { chain_id, address, .. } = BridgeFile::load(&rig.path("bridge.json")).unwrap();
+    rig.path(&format!("data-{RELAYER}/{chain_id}-{address:#x}/defences"))
+}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn sigterm_names_the_stakes_and_a_directory_has_one_user() {
@@ -49,14 +57,12 @@ async fn no_claim_is_sent_unless_its_evidence_is_saved() {
     let rig = deployed(2, "").await;
     let relayer = Running::start(&mut rig.command(RELAYER, "popos-relayer --cadence 3d"));
     relayer.logs("starting").await;
-    let folder =
-        fs::read_dir(rig.path("data-1")).unwrap().flatten().find(|entry| entry.path().is_dir()).unwrap();
-    fs::remove_dir(folder.path().join("defences")).unwrap();
+    fs::remove_dir(defences(&rig)).unwrap();
     rig.warp(2 * 24 * 3600).await.unwrap();
 
     relayer.logs("cannot write").await;
     assert_eq!(transactions(&rig, RELAYER).await, 0);
-    fs::create_dir(folder.path().join("defences")).unwrap();
+    fs::create_dir(defences(&rig)).unwrap();
     until(&rig, "a claim", |bridge| bridge.claims.len() == 1).await;
 }
 
@@ -83,4 +89,28 @@ async fn a_challenger_that_starts_late_hears_a_slow_node_out() {
     let log = rig.run(CHALLENGER, &format!("popos-challenger --once --beacon {}", slow.url())).await.unwrap();
     assert!(log.contains("cannot tell yet") && log.contains("claim 1 is true"), "{log}");
     assert_eq!(transactions(&rig, CHALLENGER).await, 0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn evidence_is_kept_while_it_can_matter_and_does_not_pile_up() {
+    let rig = deployed(1, "").await;
+    let files = || fs::read_dir(defences(&rig)).into_iter().flatten().map(|file| file.unwrap().path());
+    let saved = || files().filter(|path| path.extension() == Some("ssz".as_ref())).collect::<Vec<_>>();
+    let thrifty = Running::start(&mut rig.command(RELAYER, "popos-relayer --gas-ceiling 1wei"));
+    let mut drafts = Vec::new();
+    while drafts.len() < 3 {
+        let is_new = |saved: &Vec<PathBuf>| saved.len() == 1 && !drafts.contains(&saved[0]);
+        let draft = eventually("one new draft", async || Some(saved()).filter(is_new)).await;
+        drafts.extend(draft);
+        rig.warp(1800).await.unwrap();
+    }
+    drop(thrifty);
+
+    rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    let posted = defences(&rig).join(format!("{}.ssz", rig.snapshot(0).await.unwrap().claims[0].id));
+    for (hours, is_kept) in [(5, true), (20, false)] {
+        rig.warp(hours * 3600).await.unwrap();
+        rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+        assert_eq!(posted.exists(), is_kept);
+    }
 }
