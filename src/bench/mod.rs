@@ -1,3 +1,4 @@
 //! The measurements behind the figures in the docs.
 
 pub mod clients;
+mod plot;
