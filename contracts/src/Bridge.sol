@@ -164,7 +164,7 @@ contract Bridge is Claims {
     function _defeat(uint24 seat, address winner) private {
         ClaimSeat storage claim = _seats.claims[seat];
         claim.status = Status.Defeated;
-        credit[winner] += COLLATERAL / 2;
+        _credit(winner, COLLATERAL / 2);
 
         emit ClaimDefeated(claim.id, seat, winner);
     }
@@ -174,7 +174,7 @@ contract Bridge is Claims {
         ClaimSeat storage claim = _seats.claims[seat];
         _seats.vacateGame(gameSeat);
         if (--claim.openGames == 0 && claim.status == Status.Defeated) _seats.vacateClaim(seat);
-        credit[bondTo] += BOND;
+        _credit(bondTo, BOND);
 
         emit GameClosed(claim.id, gameSeat, bondTo);
     }

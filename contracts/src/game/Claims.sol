@@ -6,7 +6,7 @@ import {Header} from "../interfaces/IHeaders.sol";
 import {IVerifier} from "../interfaces/IVerifier.sol";
 import {HandoverTree} from "./HandoverTree.sol";
 import {Seats} from "./Seats.sol";
-import {Claim, ClaimSeat, Proposal, State, Status, Terms} from "./Types.sol";
+import {Account, Claim, ClaimSeat, Proposal, State, Status, Terms} from "./Types.sol";
 
 /// @notice The undisputed half of the bridge: posting and accepting claims, the accepted state, and payouts.
 abstract contract Claims is IBridge {
@@ -40,7 +40,7 @@ abstract contract Claims is IBridge {
     bytes32[RECENT_HEADERS] private _executionBlockHashes;
 
     Seats internal _seats;
-    mapping(address owner => uint256) public credit;
+    mapping(address owner => Account) private _accounts;
 
     constructor(IVerifier verifier_, Terms memory terms_, Header memory checkpoint, bytes32 committee) {
         require(address(verifier_).code.length != 0 && terms_.secondsPerSlot != 0, InvalidTerms());
@@ -99,7 +99,7 @@ abstract contract Claims is IBridge {
         _checkHeader(claim, block.timestamp, finalityProof);
 
         uint256 reward = _advance(claim, uint40(block.timestamp));
-        if (reward != 0) credit[msg.sender] += reward;
+        if (reward != 0) _credit(msg.sender, reward);
 
         bytes32 id = _idOf(claim);
         emit ClaimPosted(id, 0, claim, proposal.peaks, proposal.pieces);
@@ -110,14 +110,14 @@ abstract contract Claims is IBridge {
         (address claimant, uint256 reward) = _accept(seat, claim);
 
         _seats.vacateClaim(seat);
-        credit[claimant] += COLLATERAL + reward;
+        _credit(claimant, COLLATERAL + reward);
     }
 
     function acceptAndPost(uint24 seat, Claim calldata claim, Proposal calldata next) external {
         (address claimant, uint256 reward) = _accept(seat, claim);
         require(msg.sender == claimant, NotClaimant(claimant));
 
-        if (reward != 0) credit[claimant] += reward;
+        if (reward != 0) _credit(claimant, reward);
         _post(seat, next);
     }
 
@@ -141,6 +141,10 @@ abstract contract Claims is IBridge {
 
     function withdraw(address to) external {
         _withdraw(to, 0);
+    }
+
+    function credit(address owner) external view returns (uint256) {
+        return _accounts[owner].credit;
     }
 
     function latest() external view returns (uint64 slot, bytes32 beaconRoot, bytes32 executionBlockHash) {
@@ -199,6 +203,13 @@ abstract contract Claims is IBridge {
         for (uint24 i; i < count; ++i) {
             page[i] = _seats.claims[first + i];
         }
+    }
+
+    /// @dev The amount fits: it is at most a stake and a reward, of 128 bits each. The sum is checked.
+    function _credit(address owner, uint256 amount) internal {
+        Account storage account = _accounts[owner];
+        // forge-lint: disable-next-line(unsafe-typecast)
+        (account.credit, account.isKept) = (account.credit + uint248(amount), true);
     }
 
     /// @dev Reverts unless the seat holds this claim, undefeated.
@@ -316,8 +327,8 @@ abstract contract Claims is IBridge {
     function _withdraw(address to, uint256 released) private {
         require(to != address(0), InvalidRecipient());
 
-        uint256 amount = credit[msg.sender] + released;
-        credit[msg.sender] = 0;
+        uint256 amount = _accounts[msg.sender].credit + released;
+        _accounts[msg.sender].credit = 0;
 
         emit Withdrawn(msg.sender, to, amount);
         (bool sent,) = to.call{value: amount}("");

@@ -111,6 +111,13 @@ struct Target {
     Position position;
 }
 
+/// @notice What the bridge owes one player.
+struct Account {
+    uint248 credit;
+    /// Never read. It keeps the slot in use after a withdrawal, so that the next reward needs no fresh one.
+    bool isKept;
+}
+
 /// @notice The accepted state, and how many seats there are to read.
 struct State {
     Header header;
