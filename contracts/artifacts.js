@@ -12,6 +12,7 @@ const SHIPPED = [
   "Token",
   "TokenVault",
   "WrappedToken",
+  "LinearClient",
 ];
 const MAX_CODE_BYTES = 24576;
 

@@ -1,4 +1,6 @@
 //! The measurements behind the figures in the docs.
 
 pub mod clients;
+pub mod gas;
 mod plot;
+pub mod verify;

@@ -1,19 +1,72 @@
 //! `popos bench`.
 
-use std::{path::PathBuf, time::Duration};
+use std::{
+    fmt::Display,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use serde::Serialize;
 
 use super::print;
 use crate::{
-    bench::clients::{self, Plan},
+    bench::{
+        clients::{self, Plan},
+        gas, verify,
+    },
     input,
+    source::{self, Source},
 };
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// The paper's experiment: each light client against seven lying provers and one honest
     Clients(Clients),
+    /// What headers and disputes cost on chain, beside a client that verifies every handover
+    Gas(Gas),
+    /// How fast handovers verify, and the bots' memory and time on a long chain
+    Verify(Verify),
+}
+
+#[derive(clap::Args)]
+pub struct Gas {
+    /// Leave out the linear client, and the other lengths and degrees
+    #[arg(long, conflicts_with = "plots")]
+    quick: bool,
+    /// Draw the plot into this folder
+    #[arg(long, value_name = "DIR")]
+    plots: Option<PathBuf>,
+    #[command(flatten)]
+    anvil: AnvilPath,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Verify {
+    /// A folder of saved Beacon API replies
+    #[arg(long, value_name = "DIR")]
+    recording: PathBuf,
+    /// The recording's: mainnet, sepolia, hoodi, or the path of another network's config.yaml
+    #[arg(long, value_name = "NAME|CONFIG.yaml", default_value = "mainnet")]
+    network: String,
+    /// The lengths of the simulated chain that the bots follow
+    #[arg(long, value_name = "N", value_delimiter = ',', default_value = "3650,10950")]
+    periods: Vec<u64>,
+    #[command(flatten)]
+    anvil: AnvilPath,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+struct AnvilPath {
+    /// The anvil program [default: .tools/anvil in this folder, or else the one on PATH]
+    #[arg(long, value_name = "FILE")]
+    anvil: Option<PathBuf>,
 }
 
 #[derive(clap::Args)]
@@ -39,21 +92,72 @@ impl Command {
     pub async fn run(self) -> Result<()> {
         match self {
             Self::Clients(args) => args.run().await,
+            Self::Gas(args) => args.run().await,
+            Self::Verify(args) => args.run().await,
         }
     }
 }
 
 impl Clients {
     async fn run(self) -> Result<()> {
-        if let Some(folder) = &self.plots {
-            std::fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
-        }
-        if cfg!(debug_assertions) {
-            tracing::warn!("this is a debug build, so its times mean little");
-        }
+        create(self.plots.as_deref())?;
+        warn_if_debug();
         let plan = Plan { periods: self.periods, trials: self.trials, round_trip: self.round_trip };
         let results = clients::run(&plan).await?;
-        print(if self.json { serde_json::to_string_pretty(&results)? } else { results.to_string() })?;
+        show(&results, self.json)?;
         self.plots.map_or(Ok(()), |folder| clients::draw(&results, &folder))
     }
+}
+
+impl Gas {
+    async fn run(self) -> Result<()> {
+        let anvil = self.anvil.find()?;
+        create(self.plots.as_deref())?;
+        let results = gas::run(&anvil, self.quick).await?;
+        show(&results, self.json)?;
+        self.plots.map_or(Ok(()), |folder| gas::draw(&results, &folder))
+    }
+}
+
+impl Verify {
+    async fn run(self) -> Result<()> {
+        let folder = self.recording.to_string_lossy();
+        ensure!(self.recording.is_dir(), "--recording names {}, which is no folder", input::quote(&folder));
+        let (source, network) = (Source::new(&folder)?, source::network(&self.network)?);
+        let (anvil, own) = (self.anvil.find()?, std::env::current_exe()?);
+        let programs = own.parent().context("this program is in no folder")?;
+        warn_if_debug();
+        show(&verify::run(&source, &network, &anvil, programs, &self.periods).await?, self.json)
+    }
+}
+
+impl AnvilPath {
+    /// A checkout's own comes before any on PATH, since that is the version which the figures are from.
+    fn find(self) -> Result<PathBuf> {
+        if let Some(path) = self.anvil {
+            let shown = input::quote(&path.to_string_lossy());
+            ensure!(path.is_file(), "--anvil names {shown}, which is no file");
+            return Ok(std::path::absolute(path)?);
+        }
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        let folders = [PathBuf::from(".tools")].into_iter().chain(std::env::split_paths(&path));
+        folders.map(|folder| folder.join("anvil")).find(|program| program.is_file()).context(
+            "anvil is neither in .tools nor on PATH; run script/setup in a checkout, or pass --anvil",
+        )
+    }
+}
+
+fn create(plots: Option<&Path>) -> Result<()> {
+    let Some(folder) = plots else { return Ok(()) };
+    std::fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))
+}
+
+fn warn_if_debug() {
+    if cfg!(debug_assertions) {
+        tracing::warn!("this is a debug build, so its times mean little");
+    }
+}
+
+fn show(results: &(impl Serialize + Display), json: bool) -> Result<()> {
+    print(if json { serde_json::to_string_pretty(results)? } else { results.to_string() })
 }

@@ -66,7 +66,7 @@ struct Choices {
     #[arg(long, value_name = "AMOUNT", default_value = "0.01eth", value_parser = input::amount)]
     reward: u128,
     /// How many parts a round splits the disputed range into: a power of two from 2 to 256
-    #[arg(long = "degree", value_name = "N", default_value = "32", value_parser = levels)]
+    #[arg(long = "degree", value_name = "N", default_value = economics::BEST_DEGREE.to_string(), value_parser = levels)]
     levels: u8,
     /// Let a claim that comes with its proofs skip the window
     #[arg(long)]

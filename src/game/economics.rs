@@ -7,7 +7,9 @@ use super::{Game, Snapshot, Terms, Turn};
 use crate::input::{show_amount, show_seconds, show_time};
 
 /// All of one side's moves in a game that ends at a handover with 170 absentees. A test holds it to that.
-pub const DEAREST_DEFENCE_GAS: u64 = 1_700_000;
+pub const DEAREST_DEFENCE_GAS: u64 = 1_750_000;
+/// The degree at which disputes cost least, as `popos bench gas` measures them.
+pub const BEST_DEGREE: u32 = 32;
 const WITHDRAWAL_GAS: u128 = 35_000;
 /// Less than this leaves no room to see a block, verify, and have a transaction included.
 const SHORTEST_WAIT: u64 = 60;

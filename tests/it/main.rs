@@ -7,6 +7,7 @@ mod bots;
 mod clients;
 mod evidence;
 mod following;
+mod gas;
 mod sources;
 mod support;
 mod wallet;
