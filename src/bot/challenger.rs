@@ -42,7 +42,7 @@ impl Challenger {
 
     fn announce(&mut self, Situation { snapshot, history, .. }: &Situation) {
         let known = std::mem::take(&mut self.verdicts);
-        for claim in snapshot.pending() {
+        for claim in snapshot.live() {
             let (seat, id, verdict) = (claim.seat, claim.id, challenger::judge(claim, history));
             match verdict {
                 _ if known.get(&(seat, id)) == Some(&verdict) => {}
@@ -105,7 +105,7 @@ impl Role for Challenger {
         let unopposed = snapshot.pending().filter(is_unopposed);
         let problems = unopposed.filter_map(|claim| self.alarm(snapshot, claim, margin)).collect();
         let games = actions.iter().filter_map(challenged_seat).count().max(1);
-        let each = U256::from(snapshot.terms.bond) + U256::from(economics::defence_cost(*gas_price));
+        let each = U256::from(snapshot.terms.bond) + economics::reserve(*gas_price);
         Ok(Orders { actions, problems, need: each * U256::from(games), ..Orders::default() })
     }
 }

@@ -62,8 +62,7 @@ impl Metrics {
         let Situation { snapshot, history, balance, .. } = situation;
         let age = |slot| snapshot.now.saturating_sub(snapshot.terms.slot_clock.time_of(slot)) as f64;
         let verified = history.finalities().next().map(|finality| age(finality.header.slot));
-        let count =
-            |verdict| snapshot.pending().filter(|claim| judge(claim, history) == verdict).count() as f64;
+        let count = |verdict| snapshot.live().filter(|claim| judge(claim, history) == verdict).count() as f64;
         let deadline = economics::next_deadline(snapshot).map(|at| at.saturating_sub(snapshot.now) as f64);
         let ether = |wei: U256| format_ether(wei).parse().unwrap_or(f64::INFINITY);
         self.readings().gauges = vec![

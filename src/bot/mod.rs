@@ -209,15 +209,7 @@ impl<R: Role> Bot<R> {
         let mut orders = self.role.decide(&mut situation).await?;
         self.metrics.observe(&situation, orders.need);
 
-        let is_poor = balance < orders.need;
-        if is_poor && !memory.is_poor {
-            let (me, held, need) = (situation.snapshot.me, show_amount(balance), show_amount(orders.need));
-            warn!("{me} holds {held}, and should hold at least {need}; fund that account");
-        }
-        memory.is_poor = is_poor;
-        if !self.once && !is_poor && !economics::is_worth_withdrawing(&situation.snapshot, gas_price) {
-            orders.actions.retain(|action| action.step != Move::Withdraw);
-        }
+        mind_money(&mut orders, &situation, self.once, memory);
 
         let mut outcome = Outcome {
             is_busy: news.has_more || orders.is_busy,
@@ -240,6 +232,23 @@ impl<R: Role> Bot<R> {
         outcome.deferred = round.deferred;
         outcome.failures = round.failures;
         Ok(outcome)
+    }
+}
+
+/// An account that is short of money collects at once, whatever the gas ceiling, since a move may depend on it.
+fn mind_money(orders: &mut Orders, situation: &Situation, once: bool, memory: &mut Memory) {
+    let Situation { snapshot, balance, gas_price, .. } = situation;
+    let was_poor = std::mem::replace(&mut memory.is_poor, *balance < orders.need);
+    if memory.is_poor {
+        let is_payout = |action: &&mut Action| matches!(action.step, Move::Settle { .. } | Move::Withdraw);
+        let payouts = orders.actions.iter_mut().filter(is_payout);
+        payouts.for_each(|action| action.deadline = Some(snapshot.now + snapshot.terms.clock));
+    } else if !once && !economics::is_worth_withdrawing(snapshot, *gas_price) {
+        orders.actions.retain(|action| action.step != Move::Withdraw);
+    }
+    if memory.is_poor && !was_poor {
+        let (held, need) = (show_amount(*balance), show_amount(orders.need));
+        warn!("{} holds {held}, and should hold at least {need}; fund that account", snapshot.me);
     }
 }
 

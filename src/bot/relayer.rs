@@ -32,7 +32,7 @@ impl Role for Relayer {
 
         let is_staking = chosen.actions.iter().any(|action| matches!(action.step, Move::Post(_)));
         let stake = if is_staking { snapshot.terms.collateral } else { 0 };
-        let need = U256::from(stake) + U256::from(economics::defence_cost(*gas_price));
+        let need = U256::from(stake) + economics::reserve(*gas_price);
         if chosen.defence.is_some() && *balance < need {
             problems.push(anyhow!(
                 "cannot claim: that takes {} with the gas to defend it, and {} holds {}; fund that account",

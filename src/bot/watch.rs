@@ -108,7 +108,7 @@ impl Watch {
         }
 
         // The claims that have the least time left come first.
-        let mut claims: Vec<_> = snapshot.pending().filter(|claim| claim.claimant != snapshot.me).collect();
+        let mut claims: Vec<_> = snapshot.live().filter(|claim| claim.claimant != snapshot.me).collect();
         claims.sort_by_key(|claim| claim.posted_at);
         let headers: Vec<Header> =
             claims.iter().filter_map(|c| Some(c.posted.as_ref()?.claim.header)).collect();

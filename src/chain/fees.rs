@@ -1,5 +1,7 @@
 //! What to offer for gas. Pure.
 
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
 
 const GWEI: u128 = 1_000_000_000;
@@ -48,6 +50,14 @@ impl Fees {
         Self { max: self.max.saturating_mul(2), tip: self.tip.saturating_mul(2) }
     }
 
+    /// A gas limit and fees that a `budget` covers, if the least gas at today's `price` is within it.
+    /// Room for the price to rise is given up first, and then spare gas.
+    pub fn within(self, budget: u128, price: u128, gas: RangeInclusive<u64>) -> (u64, Self) {
+        let affordable = u64::try_from(budget / price.min(self.max).max(1)).unwrap_or(u64::MAX);
+        let gas = affordable.min(*gas.end()).max(*gas.start()).max(1);
+        (gas, self.capped((budget / u128::from(gas)).max(price)))
+    }
+
     pub fn capped(self, cap: u128) -> Self {
         Self { max: self.max.min(cap), tip: self.tip.min(self.max).min(cap) }
     }
@@ -67,6 +77,16 @@ mod tests {
         let tips = [None, Some(3600), Some(599), Some(59)].map(|left| Fees::first(100, 10, left).tip);
         assert_eq!(tips, [10, 10, 20, 40]);
         assert_eq!([None, Some(3600), Some(160), Some(3)].map(patience), [60, 60, 10, 1]);
+    }
+
+    #[test]
+    fn a_short_budget_gives_up_margins_but_never_the_price_or_the_estimate() {
+        let fees = Fees::first(100, 10, None);
+        let offers = [1_000_000, 300_000, 165_000, 1000].map(|budget| fees.within(budget, 110, 1000..=2000));
+        assert_eq!(
+            offers.map(|(gas, fees)| (gas, fees.max)),
+            [(2000, 210), (2000, 150), (1500, 110), (1000, 110)]
+        );
     }
 
     #[test]

@@ -286,12 +286,12 @@ impl Sender {
 
         let cancellation = Tx::new("cancel a transaction that is no longer needed", Some(self.address()), []);
         let signed = self.sign(nonce, tx.unwrap_or(&cancellation), fees.capped(cap), market).await;
-        let (raw, cost) = signed
+        let (raw, fees, cost) = signed
             .map_err(|error| error.context(format!("cannot {}", tx.unwrap_or(&cancellation).description)))?;
         let mut entry = Entry {
             purpose: tx.map(|tx| tx.purpose.clone()),
             raw,
-            fees: fees.capped(cap),
+            fees,
             cost,
             signed_at: head.timestamp,
             refused: false,
@@ -307,8 +307,15 @@ impl Sender {
         self.note_refusal(nonce, &entry, sent)
     }
 
-    /// Simulates the transaction, and signs it if it succeeds and the account can pay. Returns its most cost too.
-    async fn sign(&self, nonce: u64, tx: &Tx, fees: Fees, market: &Market<'_>) -> Result<(Bytes, U256)> {
+    /// Simulates the transaction, and signs it if it succeeds and the account can pay. Returns it with its
+    /// fees and its most cost.
+    async fn sign(
+        &self,
+        nonce: u64,
+        tx: &Tx,
+        mut fees: Fees,
+        market: &Market<'_>,
+    ) -> Result<(Bytes, Fees, U256)> {
         let me = self.address();
         let afford = |cost: U256| {
             let (cost_shown, left) = (show_amount(cost), show_amount(market.balance));
@@ -331,7 +338,12 @@ impl Sender {
             estimate => estimate?.to(),
         };
         ensure!(estimate <= MAX_GAS, "it needs {estimate} gas, more than a transaction may have");
-        let gas_limit = tx.gas_limit.unwrap_or(estimate + estimate / 4 + GAS_HEADROOM).min(MAX_GAS);
+        let mut gas_limit = tx.gas_limit.unwrap_or(estimate + estimate / 4 + GAS_HEADROOM).min(MAX_GAS);
+        if tx.deadline.is_some() {
+            let price = base_fee.saturating_add(market.tip);
+            (gas_limit, fees) =
+                fees.within((market.balance - tx.value).saturating_to(), price, estimate..=gas_limit);
+        }
         let cost = afford(tx.value.saturating_add(U256::from(gas_limit) * U256::from(fees.max)))?;
 
         let unsigned = TxEip1559 {
@@ -346,7 +358,7 @@ impl Sender {
             access_list: Default::default(),
         };
         let signature = self.signer.sign_hash_sync(&unsigned.signature_hash())?;
-        Ok((TxEnvelope::from(unsigned.into_signed(signature)).encoded_2718().into(), cost))
+        Ok((TxEnvelope::from(unsigned.into_signed(signature)).encoded_2718().into(), fees, cost))
     }
 
     /// A node may have dropped the transaction. One that has not will refuse the copy, which means nothing.

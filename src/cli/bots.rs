@@ -97,9 +97,15 @@ impl Relayer {
     pub async fn run(&self) -> Result<()> {
         let (mut parts, data) = self.bot.player("relayer", Vec::new())?;
         parts.reader.needs_peaks = true;
-        let policy = Policy { cadence: self.cadence, instant: self.instant, hold: false };
+        let courier = self.deliveries.courier(&parts.reader.file, &data)?;
+        let policy = Policy {
+            cadence: self.cadence,
+            instant: self.instant,
+            needs_state: courier.is_some(),
+            hold: false,
+        };
         let relayer = bot::Relayer::new(policy, Defences::open(&data)?);
-        match self.deliveries.courier(&parts.reader.file, &data)? {
+        match courier {
             Some(courier) => self.bot.run(parts, bot::Delivering::new(relayer, courier)).await,
             None => self.bot.run(parts, relayer).await,
         }

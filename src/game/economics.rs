@@ -22,6 +22,11 @@ pub fn defence_cost(gas_price: u128) -> u128 {
     gas_price.saturating_mul(DEAREST_DEFENCE_GAS.into())
 }
 
+/// What a player holds back for one game: enough for the gas price to double.
+pub fn reserve(gas_price: u128) -> U256 {
+    U256::from(defence_cost(gas_price)) * U256::from(2)
+}
+
 /// Refuses terms that cannot be safe, and returns a warning for each doubtful one.
 /// `timelock` is the steward's, if there is one.
 pub fn review(terms: &Terms, timelock: Option<u64>, gas_price: u128) -> Result<Vec<String>> {

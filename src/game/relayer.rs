@@ -11,12 +11,17 @@ use crate::{
     input::show_seconds,
 };
 
+/// Ordinary nodes keep the state of 128 blocks, and a relayer needs a moment to ask for it.
+const STATE_SLOTS: u64 = 112;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Policy {
     /// The least source time between headers. Without one, the relayer has one claim pending at a time.
     pub cadence: Option<u64>,
     /// Prove claims at once, where the bridge allows it.
     pub instant: bool,
+    /// Rely on a stranger's claim only if ordinary nodes still had its block's state when it was posted.
+    pub needs_state: bool,
     /// Make no new claim.
     pub hold: bool,
 }
@@ -173,9 +178,19 @@ fn is_due<'a>(
         let near = |posted: &Posted| {
             lead_over(posted.claim.header.slot) < policy.cadence.unwrap_or(snapshot.terms.window).max(1)
         };
+        let is_usable = |posted: &Posted| {
+            let slot = posted.claim.header.slot;
+            !policy.needs_state
+                || slot >= finality.header.slot
+                || slot + STATE_SLOTS >= clock.slot_at(claim.posted_at)
+        };
         match claim.claimant == snapshot.me {
             true => policy.cadence.is_none() || claim.posted.as_ref().is_none_or(near),
-            false => relies_on_strangers && claim.posted.as_ref().is_some_and(near) && is_true(claim),
+            false => {
+                relies_on_strangers
+                    && claim.posted.as_ref().is_some_and(|posted| near(posted) && is_usable(posted))
+                    && is_true(claim)
+            }
         }
     };
     lead_over(base.header.slot) >= policy.cadence.unwrap_or(0) && !pending.any(covers)

@@ -234,6 +234,19 @@ impl Snapshot {
         self.claims.iter().filter(|claim| !claim.defeated)
     }
 
+    /// The pending claims, but for those that are parked: overtaken, past their window, and with no game of
+    /// this player's. One can stay for years, changes nothing, and must not make a bot need old source data.
+    pub fn live(&self) -> impl Iterator<Item = &ClaimSeat> {
+        let is_overtaken = |Posted { claim, .. }: &Posted| {
+            claim.size <= self.accepted.size && claim.header.slot <= self.accepted.header.slot
+        };
+        self.pending().filter(move |claim| {
+            self.now < self.window_end(claim)
+                || !claim.posted.as_ref().is_none_or(is_overtaken)
+                || self.games_of(claim).any(|game| self.me == game.challenger || self.me == claim.claimant)
+        })
+    }
+
     pub fn games_of(&self, claim: &ClaimSeat) -> impl Iterator<Item = &Game> {
         let seat = claim.seat;
         self.games.iter().filter(move |game| game.claim_seat == seat)
@@ -252,9 +265,9 @@ impl Snapshot {
         !claim.defeated && claim.open_games == 0 && self.now >= self.window_end(claim)
     }
 
-    /// The oldest accepted leaf that a pending or future claim builds on, and its committee.
+    /// The oldest accepted leaf that a live or future claim builds on, and its committee.
     pub fn anchor(&self) -> (u64, B256) {
-        let bases = self.pending().filter_map(|claim| claim.posted.as_ref());
+        let bases = self.live().filter_map(|claim| claim.posted.as_ref());
         let bases = bases.map(|posted| (posted.claim.base_size, posted.claim.base_committee));
         let (size, committee) = bases.fold((self.accepted.size, self.accepted.last_committee), std::cmp::min);
         (size.saturating_sub(1), committee)

@@ -104,6 +104,19 @@ fn it_does_not_repeat_a_strangers_true_claim_and_accepts_it_if_the_stranger_does
 }
 
 #[test]
+fn one_that_needs_a_blocks_state_does_not_rely_on_a_header_that_was_old_when_claimed() {
+    for (minutes_late, claims) in [(0, 0), (30, 1)] {
+        let mut live = Live::new(false);
+        live.arena.evm.now += minutes_late * 60;
+        live.post_latest();
+        live.wait(HOUR);
+        let mut relayer =
+            Relayer { policy: Policy { needs_state: true, ..Policy::default() }, ..Relayer::default() };
+        assert_eq!(relayer.play(&mut live.arena, &live.history).len(), claims);
+    }
+}
+
+#[test]
 fn it_neither_relies_on_a_lie_nor_accepts_one() {
     let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
     tell(&mut arena, history, LIE);

@@ -2,10 +2,16 @@
 
 use std::sync::{Arc, Mutex};
 
+use axum::{http::StatusCode, response::IntoResponse};
+use popos::{
+    chain::{FeeLimits, Sender, Tx, abi},
+    game::{Move, Snapshot},
+};
 use serde_json::{Value, json};
 
 use super::*;
 use crate::support::{
+    anvil::account,
     proxy::{self, Proxy},
     rig::{Running, refusal, until},
 };
@@ -70,19 +76,33 @@ async fn a_range_of_logs_is_halved_until_it_is_served() {
 #[tokio::test(flavor = "multi_thread")]
 async fn an_old_bridge_needs_neither_its_old_logs_nor_old_source_data() {
     let rig = deployed(20, "").await;
-    for _ in 0..3 {
+    for (round, hours) in [4, 30, 30, 1].into_iter().enumerate() {
         rig.run(RELAYER, "popos-relayer --once").await.unwrap();
-        rig.warp(30 * 3600).await.unwrap();
+        if round == 0 {
+            // A copy of the first claim, which its owner then leaves parked.
+            let (Snapshot { claims, terms, .. }, me) = (rig.snapshot(0).await.unwrap(), account(6).address());
+            let (data, value) = abi::encode_move(&Move::Post(claims[0].posted.clone().unwrap()), &terms, me);
+            let copy = Tx { value, ..Tx::new("copy", Some(rig.reader(0).unwrap().file.address), data) };
+            Sender::new(rig.anvil.rpc.clone(), account(6), 31337, FeeLimits::default())
+                .land(copy)
+                .await
+                .unwrap();
+        } else {
+            cheat(&rig, "anvil_mine", json!([50, 1])).await;
+        }
+        rig.warp(hours * 3600).await.unwrap();
     }
     let bridge = rig.snapshot(0).await.unwrap();
     let accepted_period = bridge.accepted.size - 1;
+    let parked = bridge.pending().find(|claim| claim.claimant == account(6).address()).unwrap();
+    assert!(parked.posted.as_ref().unwrap().claim.base_size < accepted_period - 1);
 
-    // The endpoint keeps only the logs since the claim that made the accepted tree, two claims ago.
-    let head: u64 = number(&cheat(&rig, "eth_blockNumber", json!([])).await);
+    // The bots may ask only for the logs of the claims that are seated or made the tree, not for a range.
     let pruned = Proxy::start(&rig.anvil.url).await;
-    pruned.rule(move |method, params| {
-        assert!(method != "eth_getLogs" || number(&params[0]["fromBlock"]) >= head - 4, "{params}");
-        None
+    pruned.rule(|method, params| {
+        let is_wide =
+            method == "eth_getLogs" && number(&params[0]["toBlock"]) - number(&params[0]["fromBlock"]) > 20;
+        is_wide.then(|| StatusCode::TOO_MANY_REQUESTS.into_response())
     });
     let recording = rig.path("recent");
     std::fs::create_dir_all(recording.join("updates")).unwrap();
@@ -92,10 +112,20 @@ async fn an_old_bridge_needs_neither_its_old_logs_nor_old_source_data() {
             let update = serde_json::to_vec(&chain.update(period).unwrap()).unwrap();
             std::fs::write(recording.join(format!("updates/{period}.json")), update).unwrap();
         }
+        std::fs::write(recording.join("finality_update.json"), json!(chain.finality_update()).to_string())
+            .unwrap();
     }
     let log =
         rig.run(5, &format!("popos-relayer --once --beacon recent --rpc {}", pruned.url())).await.unwrap();
     assert!(log.contains("claim slot") && !log.contains("WARN"), "{log}");
+    let log = rig
+        .run(CHALLENGER, &format!("popos-challenger --once --beacon recent --rpc {}", pruned.url()))
+        .await
+        .unwrap();
+    assert!(
+        log.contains(" is true") && !log.contains("WARN") && !log.contains(&parked.id.to_string()),
+        "{log}"
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]

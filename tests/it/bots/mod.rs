@@ -1,6 +1,7 @@
 //! The three binaries, as their users run them.
 
 mod endpoints;
+mod formats;
 mod mistakes;
 mod operating;
 mod recordings;

@@ -1,13 +1,16 @@
 //! Getting transactions included: drops, reorgs, restarts and fees.
 
 use alloy::primitives::U256;
-use popos::chain::{FeeLimits, Sender, Tx, View};
+use popos::{
+    chain::{FeeLimits, Sender, Tx, View},
+    devnet::{Chain, Config},
+};
 use serde_json::{Value, json};
 
 use super::*;
 use crate::support::{
     anvil::{self, account},
-    rig::{Running, eventually, refusal, until},
+    rig::{self, Feed, Running, START, eventually, refusal, until},
 };
 
 const GWEI: u128 = 1_000_000_000;
@@ -169,4 +172,20 @@ async fn a_bot_that_was_down_makes_its_moves_and_collects_its_money() {
     rig.run(CHALLENGER, "popos-challenger --once").await.unwrap();
     rig.run(RELAYER, "popos-relayer --once").await.unwrap();
     assert_eq!((gain(&rig, RELAYER).await, gain(&rig, CHALLENGER).await), (100, 500));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_relayer_with_barely_the_gas_for_the_dearest_proof_makes_it_and_collects_above_its_ceiling() {
+    let config = Config { absentees: Some(170), ..Config::spanning(1, 1, START) };
+    let rig = rig::start(Feed::simulated(Chain::new(config, START)).await.unwrap(), START, &[]).await;
+    rig.run(DEPLOYER, "popos deploy").await.unwrap();
+    rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    rig.run(NUISANCE, "popos drill --once --harass 1").await.unwrap();
+    cheat(&rig, "anvil_setNextBlockBaseFeePerGas", json!([U256::from(10 * GWEI)])).await;
+    cheat(&rig, "evm_mine", json!([])).await;
+    let funds = U256::from(1_300_000 * 11 * GWEI);
+    cheat(&rig, "anvil_setBalance", json!([account(RELAYER).address(), funds])).await;
+
+    let log = rig.run(RELAYER, "popos-relayer --once --gas-ceiling 1wei").await.unwrap();
+    assert!(log.contains("prove the header") && rig.balance(RELAYER).await.unwrap() > funds, "{log}");
 }

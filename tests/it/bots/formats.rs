@@ -1,0 +1,58 @@
+//! What users have stored keeps opening. The files in `formats/` are as a release wrote them: never change one.
+
+use std::{fs, path::Path};
+
+use popos::{
+    chain::{BridgeFile, FeeLimits, Sender},
+    net::Rpc,
+    store::{DataDir, Defences},
+};
+
+use super::*;
+use crate::support::anvil::account;
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.path().is_dir() {
+            true => copy(&entry.path(), &to.join(entry.file_name())),
+            false => drop(fs::copy(entry.path(), to.join(entry.file_name())).unwrap()),
+        }
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn format_1_opens_whole() {
+    let rig = deployed(2, "").await;
+    copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/bots/formats/1").as_ref(), &rig.path(""));
+    let file = BridgeFile::load(&rig.path("bridge.json")).unwrap();
+    assert_eq!((file.chain_id, file.address), (31337, account(DEPLOYER).address().create(1)));
+
+    let data = DataDir::open(&rig.path("data"), &file).unwrap();
+    let defences = Defences::open(&data).unwrap();
+    let (id, defence) = defences.all().iter().next().unwrap();
+    assert!(data.path(&format!("defences/{id}.ssz")).exists());
+    assert_eq!(defence.handovers[&0].leaf, defence.posted.claim.last_committee);
+    assert_eq!(
+        defence.finality_proof.as_ref().unwrap().finalized.root(),
+        defence.posted.claim.header.beacon_root
+    );
+    let journal = data.path(&format!("transactions-{:#x}.json", account(RELAYER).address()));
+    let sender =
+        Sender::new(Rpc::new(&[&rig.anvil.url]).unwrap(), account(RELAYER), 31337, FeeLimits::default());
+    assert!(journal.exists() && sender.with_journal(journal).unwrap().is_at_rest());
+    drop(data);
+
+    let mut relayer = rig.command(RELAYER, "popos-relayer --once --config popos.toml");
+    assert!(
+        relayer
+            .env_remove("POPOS_DATA_DIR")
+            .env_remove("POPOS_BRIDGE")
+            .output()
+            .await
+            .unwrap()
+            .status
+            .success()
+    );
+    assert_eq!(rig.snapshot(0).await.unwrap().claims.len(), 1);
+}
