@@ -2,5 +2,6 @@
 
 pub mod clients;
 pub mod gas;
+pub mod messages;
 mod plot;
 pub mod verify;

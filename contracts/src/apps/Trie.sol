@@ -17,7 +17,10 @@ library Trie {
 
     bytes32 internal constant EMPTY_ROOT = keccak256(hex"80");
 
-    uint256 private constant BRANCH_ITEMS = 17;
+    /// @dev An RLP prefix below this is an item by itself.
+    uint256 private constant SINGLE_BYTES = 0x80;
+    /// @dev The low six bits of any other are a length up to this. Above it, they count the bytes of the length.
+    uint256 private constant MAX_SHORT = 55;
     /// @dev An encoded hash: one byte of prefix and 32 of data. A child that is embedded is shorter.
     uint256 private constant HASH_ITEM = 33;
     bytes1 private constant HASH_PREFIX = 0xa0;
@@ -52,16 +55,19 @@ library Trie {
             if (_isFullBranch(node)) {
                 child = node.slice(FULL_BRANCH_PREFIX + HASH_ITEM * uint8(nibbles[depth++]), HASH_ITEM);
             } else {
-                Memory.Slice[] memory items = node.readList();
-                if (items.length == BRANCH_ITEMS) {
-                    child = items[uint8(nibbles[depth++])];
+                // A branch has 17 items; a leaf or an extension has two.
+                (uint256 first,) = _bounds(node, 0);
+                uint256 second = _skip(node, first, 1);
+                if (_skip(node, second, 1) < node.length()) {
+                    uint256 start = _skip(node, first, uint8(nibbles[depth++]));
+                    child = node.slice(start, _skip(node, start, 1) - start);
                     if (child.length() == 1) break;
                 } else {
-                    (bool isLeaf, Memory.Slice shared) = _prefixOf(items[0]);
+                    (bool isLeaf, Memory.Slice shared) = _prefixOf(node.slice(first, second - first));
                     uint256 end = depth + shared.length();
                     if (!shared.equal(nibbles.slice(depth, end).asSlice())) break;
-                    if (isLeaf) return (end == nibbles.length ? items[1].readBytes() : value, used);
-                    (child, depth) = (items[1], end);
+                    (child, depth) = (node.slice(second), end);
+                    if (isLeaf) return (end == nibbles.length ? child.readBytes() : value, used);
                 }
             }
             node = child.length() == HASH_ITEM ? _checked(path, used++, child.load(1)) : child;
@@ -79,6 +85,29 @@ library Trie {
     function _isFullBranch(Memory.Slice node) private pure returns (bool) {
         return node.length() == FULL_BRANCH && bytes1(node.load(FULL_BRANCH_PREFIX)) == HASH_PREFIX
             && bytes1(node.load(FULL_BRANCH_PREFIX + HASH_ITEM)) == HASH_PREFIX;
+    }
+
+    /// @dev Decoding all of a branch with `RLP.readList` costs several times as much as stepping to one child.
+    function _skip(Memory.Slice node, uint256 offset, uint256 items) private pure returns (uint256) {
+        for (uint256 i; i < items; ++i) {
+            (, offset) = _bounds(node, offset);
+        }
+        return offset;
+    }
+
+    /// @dev Where the contents of the RLP item at `offset` start and end.
+    function _bounds(Memory.Slice node, uint256 offset) private pure returns (uint256 start, uint256 end) {
+        uint256 word = uint256(node.load(offset));
+        // `load` has checked the offset, and a length has at most eight bytes, so nothing overflows.
+        unchecked {
+            uint256 prefix = word >> 248;
+            if (prefix < SINGLE_BYTES) return (offset, offset + 1);
+            uint256 size = prefix % 64;
+            if (size <= MAX_SHORT) return (offset + 1, offset + 1 + size);
+            uint256 digits = size - MAX_SHORT;
+            start = offset + 1 + digits;
+            end = start + ((word << 8) >> (256 - 8 * digits));
+        }
     }
 
     /// @dev The first nibble is 2 or 3 in a leaf; if it is even, a nibble of padding follows.
