@@ -44,6 +44,8 @@ const GAS_HEADROOM: u64 = 400_000;
 const MAX_GAS: u64 = 1 << 24;
 const REBROADCAST: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(200);
+/// A node can show a nonce as used a moment before it serves the receipt.
+const RECEIPT_RETRIES: u32 = 5;
 /// How long [`Sender::land`] waits for a transaction.
 const LANDING_TIMEOUT: Duration = Duration::from_secs(600);
 
@@ -390,6 +392,16 @@ impl Sender {
 
     /// Which of the attempts at a used nonce was included, if any was.
     async fn receipt(&self, entry: &Entry) -> Option<Landed> {
+        for _ in 0..RECEIPT_RETRIES {
+            match self.find_receipt(entry).await {
+                None if !entry.attempts.is_empty() => tokio::time::sleep(POLL).await,
+                found => return found,
+            }
+        }
+        self.find_receipt(entry).await
+    }
+
+    async fn find_receipt(&self, entry: &Entry) -> Option<Landed> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Receipt {

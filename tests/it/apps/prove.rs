@@ -1,6 +1,9 @@
 //! `popos prove`, against a real bridge.
 
+use std::sync::atomic::{AtomicU32, Ordering};
+
 use alloy::{
+    eips::eip2935::HISTORY_STORAGE_ADDRESS,
     primitives::{Address, B256, Bytes, U256},
     sol,
     sol_types::{SolCall, SolValue},
@@ -8,7 +11,7 @@ use alloy::{
 use popos::execution::Prover;
 use serde_json::{Value, json};
 
-use super::{nodes::serve, world::*};
+use super::{field, nodes::serve, world::*};
 use crate::support::anvil::account;
 
 sol!(SlotReader, "contracts/artifacts/SlotReader.json");
@@ -92,4 +95,34 @@ async fn a_pruned_node_is_called_what_it_is() {
 
     world.refuses(&format!("popos prove account {}", account(USER).address()), "needs an archive node").await;
     assert_eq!(world.json(&format!("popos prove receipt {sent}")).await["receipt"]["outcome"], "succeeded");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_block_beyond_one_proof_is_reached_by_remembering_others() {
+    let world = World::start(&[]).await;
+    // Only parents lead back from here, and a transaction holds about a hundred.
+    rpc(world.source(), "anvil_setCode", json!([HISTORY_STORAGE_ADDRESS, "0x00"])).await;
+    mine(world.source(), 2).await;
+    let far = world.source().view().await.unwrap().head;
+    mine(world.source(), 160).await;
+    world.carry("").await;
+
+    let line = format!("popos prove block --block {}", far.number);
+    world.refuses(&line, "pass --remember").await;
+    let (_, log) = world.run(USER, &format!("{line} --remember")).await;
+    assert_eq!(log.matches("remember block").count(), 2, "{log}");
+    assert_eq!(field::<B256>(&world.json(&line).await["block"]["hash"]), far.hash);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_receipt_that_comes_late_is_waited_for() {
+    let world = World::bare(&[]).await;
+    let (honest, asked) = (world.destination().rig.anvil.rpc.clone(), AtomicU32::new(0));
+    let slow = serve(move |method, params| {
+        let is_early = method == "eth_getTransactionReceipt" && asked.fetch_add(1, Ordering::Relaxed) < 2;
+        let honest = honest.clone();
+        async move { honest.call::<Value>(&method, params).await.ok().filter(|_| !is_early).unwrap_or_default() }
+    });
+    world.run(USER, &format!("popos add prover --rpc {}", slow.await)).await;
+    assert!(world.json("popos prove block").await["block"]["hash"].is_string());
 }
