@@ -63,8 +63,7 @@ async fn a_defence_takes_the_nonce_of_a_delivery_even_at_the_fee_cap() {
     assert_eq!(field::<U64>(&defence.await["nonce"]), U64::from(nonce));
     rpc(destination, "evm_setIntervalMining", json!([1])).await;
     relayer.logs("prove the header").await;
-    relayer.logs("deliver message 1").await;
-    assert_eq!(world.stage(&sent).await, "delivered");
+    eventually("the delivery", async || (world.stage(&sent).await == "delivered").then_some(())).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
