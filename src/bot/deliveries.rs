@@ -71,8 +71,10 @@ impl<R: Role> Role for Delivering<R> {
             orders.problems.extend(report.problems.iter().map(|problem| anyhow!("{problem:#}")));
             orders.errand = report.tx.clone().filter(|_| last.nonce == nonce);
         }
-        if orders.errand.is_some() {
-            // The budget was charged for the next nonce, so a withdrawal waits.
+        let has_declined =
+            self.last.as_ref().is_some_and(|(last, _)| last.nonce == nonce) && orders.errand.is_none();
+        if is_free && !has_declined {
+            // A withdrawal takes only a nonce that the courier does not want, or a delivery would be charged in vain.
             orders.actions.clear();
         }
         Ok(orders)
