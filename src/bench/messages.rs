@@ -1,19 +1,21 @@
-//! What a message costs on the destination chain: whole transactions, on the real contracts.
+//! What a message costs on the destination chain: whole transactions, from anvil's receipts.
 //!
 //! Each is the dearest of its kind. The proof is a gateway's first, in tries a little deeper than mainnet's.
 //! The message is the last of a million, and the first in its word of the `delivered` bitmap.
+
+use std::path::Path;
 
 use alloy::{
     primitives::{Address, B256, Bytes, U256, bytes, keccak256},
     sol_types::SolCall,
 };
 use anyhow::{Context, Result};
-use serde::Serialize;
 
+use super::gas::{Cost, Meter};
 use crate::{
     beacon::{ForkName, ForkTable, Header, SlotClock},
     chain::deploy::Deployment,
-    devnet::evm::Evm,
+    devnet::anvil::account,
     execution::prover_code,
     game::Terms,
     messages::{
@@ -29,23 +31,22 @@ const DEPTH: u32 = 20;
 const PAYLOAD: [u8; 256] = [0xff; 256];
 /// Creates a recipient that only returns the selector that it was called with, for about 20 gas.
 const RECIPIENT: Bytes = bytes!("6009" "8060095f395ff3" "60045f5f3760205ff3");
-/// That of [`Evm`].
-const CHAIN_ID: u64 = 1;
+/// anvil's default.
+const CHAIN_ID: u64 = 31337;
 
-#[derive(Clone, Copy, Debug, Serialize)]
-pub struct MessageGas {
+pub struct MessageCosts {
     /// Proving the source's accumulator, once a header.
-    pub message_root: u64,
+    pub root: Cost,
     /// Delivering one message.
-    pub message: u64,
+    pub message: Cost,
 }
 
-pub fn measure() -> Result<MessageGas> {
-    let mut evm = Evm::new(1);
-    let recipient = evm.deploy(RECIPIENT)?;
+pub async fn measure(anvil: &Path) -> Result<MessageCosts> {
+    let (meter, me) = (Meter::start(anvil, 1_800_000_000).await?, account(0).address());
+    let recipient = meter.deploy(me, RECIPIENT).await?;
     // The bridge starts from a block that depends on the gateway's address, and the gateway comes after it.
-    let to = Place { chain_id: CHAIN_ID, address: Address::ZERO.create(4) };
-    let from = Place { chain_id: 11_155_111, address: Address::repeat_byte(0x5e) };
+    let to = Place { chain_id: CHAIN_ID, address: me.create(4) };
+    let from = Place { chain_id: 1, address: Address::repeat_byte(0x5e) };
 
     let index = (1 << DEPTH) - 1;
     let message = Message { index, sender: Address::repeat_byte(0xa1), recipient, payload: PAYLOAD.into() };
@@ -57,16 +58,16 @@ pub fn measure() -> Result<MessageGas> {
     let sent = Outbox { root: peaks.root(), size: peaks.size(), lastBlock: 24_000_000 };
     let (block, proof) = fabricate::block(from.address, &sent)?;
 
-    let (_, bridge) = evm.deploy_bridge(&bridge_from(block))?;
-    let prover = evm.deploy(prover_code(bridge))?;
-    let gateway = evm.deploy(gateway_code(Some(prover), from, false))?;
-    let mut gas = |call: Vec<u8>| {
-        evm.transact(Address::repeat_byte(1), gateway, call.into(), U256::ZERO)
-            .map(|receipt| receipt.gas_used)
-    };
-    Ok(MessageGas {
-        message_root: gas(Gateway::proveOutboxCall { sent, proof }.abi_encode())?,
-        message: gas(Gateway::deliverCall { message, path }.abi_encode())?,
+    let deployment = bridge_from(block);
+    let verifier = meter.deploy(me, deployment.verifier_code()).await?;
+    let bridge = meter.deploy(me, deployment.bridge_code(verifier)).await?;
+    let prover = meter.deploy(me, prover_code(bridge)).await?;
+    let gateway = meter.deploy(me, gateway_code(Some(prover), from, false)).await?;
+    let prove = Gateway::proveOutboxCall { sent, proof }.abi_encode().into();
+    let deliver = Gateway::deliverCall { message, path }.abi_encode().into();
+    Ok(MessageCosts {
+        root: meter.measure(me, gateway, &prove, U256::ZERO).await?,
+        message: meter.measure(me, gateway, &deliver, U256::ZERO).await?,
     })
 }
 
@@ -88,15 +89,5 @@ fn bridge_from(execution_block_hash: B256) -> Deployment {
         checkpoint: Header { slot: 0, beacon_root: B256::repeat_byte(2), execution_block_hash },
         committee: B256::repeat_byte(3),
         steward: None,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn messages_cost_no_more_than_promised() {
-        let gas = super::measure().unwrap();
-        println!("{gas:?}");
-        assert!(gas.message_root <= 330_000 && gas.message <= 80_000, "{gas:?}");
     }
 }

@@ -14,7 +14,7 @@ use anyhow::{Context, Result};
 use handovers::Linear;
 use headers::Steady;
 use indicatif::ProgressBar;
-pub use meter::Cost;
+pub use meter::{Cost, Meter};
 pub use report::draw;
 use serde::Serialize;
 use source::Source;
@@ -128,6 +128,7 @@ async fn measure_rows(anvil: &Path, source: &Source, early: &Source) -> Result<V
     let stewarded =
         Stage::new(anvil, &Deployment { steward, ..source.deployment(BEST_DEGREE) }, source.now).await?;
     let handover = |absentees| handovers::verify(&quiet, source, absentees);
+    let messages = super::messages::measure(anvil).await?;
     let rows = [
         ("header", "A header: accept the last claim, post the next", unpaid[unpaid.len() / 2]),
         ("header_new_period", "… the dearest around a new period", dearest(&unpaid)?),
@@ -145,6 +146,8 @@ async fn measure_rows(anvil: &Path, source: &Source, early: &Source) -> Result<V
         ("handover_170", "One handover verified, 170 absentees", handover(COMMITTEE_SIZE - QUORUM).await?),
         ("instant", "A header with `--instant`", instant),
         ("instant_new_period", "… with a new period", instant_period),
+        ("message_root", "Proving the source's messages at mainnet's depth, the first time", messages.root),
+        ("message", "… then delivering one of a million, with 256 bytes", messages.message),
     ];
     Ok(rows.map(|(name, what, cost)| Row { name, what, cost }).into())
 }

@@ -10,7 +10,7 @@ use crate::support::recorded;
 const REFRESH: &str = "cargo run -- bench gas --quick --json > tests/it/gas/snapshot.json";
 
 /// The most gas, transactions and fresh slots that a row may take, whatever the snapshot says.
-const BOUNDS: [(&str, [u64; 3]); 8] = [
+const BOUNDS: [(&str, [u64; 3]); 10] = [
     ("header", [90_000, 1, 0]),
     ("header_new_period", [90_000, 1, 0]),
     ("header_rewarded", [90_000, 1, 0]),
@@ -19,6 +19,8 @@ const BOUNDS: [(&str, [u64; 3]); 8] = [
     ("groundless", [700_000, 8, 4]),
     ("handover", [225_000, 1, 0]),
     ("handover_170", [1_100_000, 1, 0]),
+    ("message_root", [330_000, 1, 3]),
+    ("message", [80_000, 1, 1]),
 ];
 
 fn bench(args: &[&str]) -> Command {
