@@ -50,7 +50,9 @@ pub fn draw(results: &Results, folder: &Path) -> Result<()> {
         let point = |growth: &Growth| {
             let millions = gas(growth)? as f64 / 1e6;
             let decimals = if millions < 10.0 { 2 } else { 0 };
-            Some(((growth.periods as f64, millions), format!("{millions:.decimals$}")))
+            // The curves start too close together for labels.
+            let label = if growth.periods > 1 { format!("{millions:.decimals$}") } else { String::new() };
+            Some(((growth.periods as f64, millions), label))
         };
         Curve { name: name.into(), colour, points: results.growth.iter().filter_map(point).collect() }
     };
