@@ -19,6 +19,7 @@ use popos::devnet::{
     rig::{Feed, Rig},
     twins::Twins,
 };
+use tokio::signal::unix::{SignalKind, signal};
 
 /// An honest relayer, a liar and a groundless challenger meet on a local chain.
 #[derive(Parser)]
@@ -51,7 +52,7 @@ async fn main() -> ExitCode {
 
 /// Every process belongs to the story, and is killed when that is dropped.
 async fn play(args: Args) -> Result<()> {
-    let stop = popos::cli::stop_signal()?;
+    let (stop, mut hangup) = (popos::cli::stop_signal()?, signal(SignalKind::hangup())?);
     let story = async {
         match (args.story, args.beacon) {
             (Some(Story::Messages), _) => messages::play(twins().await?).await,
@@ -65,6 +66,7 @@ async fn play(args: Args) -> Result<()> {
     tokio::select! {
         result = story => result,
         () = stop => bail!("interrupted"),
+        _ = hangup.recv() => bail!("the terminal was closed"),
     }
 }
 
