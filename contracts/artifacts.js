@@ -5,7 +5,7 @@ const fs = require("node:fs");
 const SHIPPED = [
   "Bridge",
   "Verifier",
-  "Prover",
+  "Checker",
   "Gateway",
   "Greeter",
   "SlotReader",

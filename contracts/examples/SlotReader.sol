@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
-import {BlockHeader, IProver} from "../src/apps/IProver.sol";
+import {BlockHeader, IChecker} from "../src/apps/IChecker.sol";
 
 /// @notice Mirrors one storage slot of one contract on the source chain.
 contract SlotReader {
-    IProver private immutable PROVER;
+    IChecker private immutable CHECKER;
     address private immutable OWNER;
     bytes32 private immutable SLOT;
 
@@ -14,12 +14,12 @@ contract SlotReader {
 
     error NotNewer(uint256 number);
 
-    constructor(IProver prover, address owner, bytes32 slot) {
-        (PROVER, OWNER, SLOT) = (prover, owner, slot);
+    constructor(IChecker checker, address owner, bytes32 slot) {
+        (CHECKER, OWNER, SLOT) = (checker, owner, slot);
     }
 
     function update(bytes calldata proof) external {
-        (BlockHeader memory header, bytes32 proven) = PROVER.storageAt(OWNER, SLOT, proof);
+        (BlockHeader memory header, bytes32 proven) = CHECKER.storageAt(OWNER, SLOT, proof);
         // Anyone can prove an old value, so the block matters as much as the value.
         require(header.number > asOfBlock, NotNewer(header.number));
         (value, asOfBlock) = (proven, header.number);

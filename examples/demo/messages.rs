@@ -173,7 +173,7 @@ impl Story {
         ensure!(away.rig.snapshot(LIAR.1).await?.pending().next().is_none(), "the false claim still stands");
         match away.call(forgery.gateway, forgery.prove).await.map_err(explain) {
             Err(error) if error.to_string().contains("UnknownBlock") => {
-                println!("  {:<11}(cannot prove its outbox: the prover does not know that block)", LIAR.0)
+                println!("  {:<11}(cannot prove its outbox: the checker does not know that block)", LIAR.0)
             }
             Err(error) => return Err(error),
             Ok(_) => bail!("the forged outbox was accepted"),

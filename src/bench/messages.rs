@@ -16,7 +16,7 @@ use crate::{
     beacon::{ForkName, ForkTable, Header, SlotClock},
     chain::deploy::Deployment,
     devnet::anvil::account,
-    execution::prover_code,
+    execution::checker_code,
     game::Terms,
     messages::{
         Gateway, Message, Outbox, Place, Route,
@@ -61,8 +61,8 @@ pub async fn measure(anvil: &Path) -> Result<MessageCosts> {
     let deployment = bridge_from(block);
     let verifier = meter.deploy(me, deployment.verifier_code()).await?;
     let bridge = meter.deploy(me, deployment.bridge_code(verifier)).await?;
-    let prover = meter.deploy(me, prover_code(bridge)).await?;
-    let gateway = meter.deploy(me, gateway_code(Some(prover), from, false)).await?;
+    let checker = meter.deploy(me, checker_code(bridge)).await?;
+    let gateway = meter.deploy(me, gateway_code(Some(checker), from, false)).await?;
     let prove = Gateway::proveOutboxCall { sent, proof }.abi_encode().into();
     let deliver = Gateway::deliverCall { message, path }.abi_encode().into();
     Ok(MessageCosts {

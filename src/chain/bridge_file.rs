@@ -26,7 +26,7 @@ pub struct BridgeFile {
     pub checkpoint: Option<B256>,
     /// Checks proofs against this bridge's headers.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
-    pub prover: Option<Address>,
+    pub checker: Option<Address>,
     /// Delivers the source chain's messages. It names the gateway that sends them.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
     pub gateway: Option<Address>,
@@ -39,7 +39,7 @@ impl BridgeFile {
             chain_id,
             address,
             checkpoint: Some(checkpoint),
-            prover: None,
+            checker: None,
             gateway: None,
         }
     }

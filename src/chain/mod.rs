@@ -4,14 +4,11 @@ pub mod abi;
 mod bridge_file;
 pub mod deploy;
 mod events;
-mod fees;
-mod journal;
 mod reader;
 mod sender;
 mod view;
 
 pub use bridge_file::BridgeFile;
-pub use fees::FeeLimits;
 pub use reader::Reader;
-pub use sender::{Landed, Round, Sender, Tx};
+pub use sender::{FeeLimits, Landed, Round, Sender, Tx};
 pub use view::{Head, View};

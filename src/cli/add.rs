@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     chain::{BridgeFile, Reader, Sender, View, deploy::create},
-    execution::{Node, prover_code},
+    execution::{Node, checker_code},
     input::show_amount,
     messages::{Place, gateway_code},
 };
@@ -21,13 +21,13 @@ use crate::{
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Deploy the contract that checks proofs against the bridge's headers
-    Prover {
+    Checker {
         #[command(flatten)]
         destination: Destination,
         #[command(flatten)]
         account: Account,
     },
-    /// Deploy an ERC-7786 gateway on each chain, and the prover if there is none. One key pays on both
+    /// Deploy an ERC-7786 gateway on each chain, and the checker if there is none. One key pays on both
     Gateways(Gateways),
 }
 
@@ -53,12 +53,12 @@ struct Bridge {
 impl Command {
     pub async fn run(self) -> Result<()> {
         match self {
-            Self::Prover { destination, account } => {
+            Self::Checker { destination, account } => {
                 let (reader, mut sender) = destination.connect(&account)?;
                 let mut bridge = Bridge { path: destination.bridge, reader };
                 bridge.reader.read().await?;
                 BridgeFile::check_writable(&bridge.path)?;
-                bridge.prover(&mut sender).await.map(drop)
+                bridge.checker(&mut sender).await.map(drop)
             }
             Self::Gateways(gateways) => gateways.run().await,
         }
@@ -90,18 +90,18 @@ impl Gateways {
         let me = sender.address();
         check_funds(&View::best(&source.rpc, source_id).await?, me).await?;
 
-        let prover = forward.prover(&mut sender).await?;
-        let source_prover = match &mut reverse {
-            Some(reverse) => Some(reverse.prover(&mut source_sender).await?),
+        let checker = forward.checker(&mut sender).await?;
+        let source_checker = match &mut reverse {
+            Some(reverse) => Some(reverse.checker(&mut source_sender).await?),
             None => None,
         };
         // Each gateway names the other for good, so the first is told where the second will be.
         let nonce: U64 = source.rpc.call("eth_getTransactionCount", (me, "pending")).await?;
         let from = Place { chain_id: source_id, address: me.create(nonce.to()) };
-        let code = gateway_code(Some(prover), from, reverse.is_some());
+        let code = gateway_code(Some(checker), from, reverse.is_some());
         let to =
             Place { chain_id, address: create(&mut sender, "deploy the destination's gateway", code).await? };
-        let code = gateway_code(source_prover, to, true);
+        let code = gateway_code(source_checker, to, true);
         let created = create(&mut source_sender, "deploy the source's gateway", code).await?;
         ensure!(
             created == from.address,
@@ -131,19 +131,19 @@ impl Bridge {
         header.map(drop).with_context(|| format!("cannot confirm which chain the bridge in {shown} follows"))
     }
 
-    /// Deploys the prover, unless there is one.
-    async fn prover(&mut self, sender: &mut Sender) -> Result<Address> {
-        let BridgeFile { chain_id, address, prover, .. } = self.reader.file;
-        let prover = match prover {
+    /// Deploys the checker, unless there is one.
+    async fn checker(&mut self, sender: &mut Sender) -> Result<Address> {
+        let BridgeFile { chain_id, address, checker, .. } = self.reader.file;
+        let checker = match checker {
             Some(_) => {
                 let (_, view) = self.reader.read().await?;
-                super::prove::prover(&self.reader.file, &view).await?
+                super::prove::checker(&self.reader.file, &view).await?
             }
-            None => create(sender, "deploy the prover", prover_code(address)).await?,
+            None => create(sender, "deploy the checker", checker_code(address)).await?,
         };
-        print(format!("The prover on chain {chain_id} is at {prover}."))?;
-        self.record(|file| file.prover = Some(prover))?;
-        Ok(prover)
+        print(format!("The checker on chain {chain_id} is at {checker}."))?;
+        self.record(|file| file.checker = Some(checker))?;
+        Ok(checker)
     }
 
     fn record(&mut self, change: impl FnOnce(&mut BridgeFile)) -> Result<()> {

@@ -44,7 +44,7 @@ enum Command {
     /// Deploy the contracts through which applications use a bridge
     #[command(subcommand)]
     Add(add::Command),
-    /// Prove a fact about the source chain, and have the deployed prover check it
+    /// Prove a fact about the source chain, and have the deployed checker confirm it
     #[command(subcommand)]
     Prove(prove::Command),
     /// Send a message from the source chain

@@ -1,4 +1,4 @@
-//! `popos prove`. What it prints is what the deployed prover returned, never what the source node said.
+//! `popos prove`. What it prints is what the deployed checker returned, never what the source node said.
 
 use alloy::{
     primitives::{Address, B256, Bytes, U256},
@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     chain::{BridgeFile, Tx, View},
-    execution::{self, Leg, Node, Prover, trie::Path},
+    execution::{self, Checker, Leg, Node, trie::Path},
     input,
     messages::explain,
 };
@@ -71,24 +71,24 @@ struct Options {
     destination: Destination,
     #[command(flatten)]
     source: SourceRpc,
-    /// Print the call of the prover, and not the value
+    /// Print the call of the checker, and not the value
     #[arg(long, conflicts_with = "proof")]
     calldata: bool,
     /// Print the proof alone, for your own contract to pass on, and not the value
     #[arg(long)]
     proof: bool,
-    /// Pay for the prover to remember the block. This reaches any distance, and shortens later proofs
+    /// Pay for the checker to remember the block. This reaches any distance, and shortens later proofs
     #[arg(long)]
     remember: bool,
     #[command(flatten)]
     account: Account,
 }
 
-/// The way from a block that the prover knows to the one that a fact is about.
+/// The way from a block that the checker knows to the one that a fact is about.
 struct Reached {
     node: Node,
     view: View,
-    prover: Address,
+    checker: Address,
     leg: Leg,
 }
 
@@ -97,20 +97,20 @@ impl Command {
         match self {
             Self::Block(At { block, options }) => {
                 let reached = options.reach(block).await?;
-                let call = Prover::blockHeaderCall { proof: reached.proof(Vec::new()) };
+                let call = Checker::blockHeaderCall { proof: reached.proof(Vec::new()) };
                 options.show(&reached.check(&call).await?, json!({}), &call, &call.proof)
             }
             Self::Account { address: owner, at: At { block, options } } => {
                 let reached = options.reach(block).await?;
                 let paths = reached.node.account(&reached.leg.end, owner).await?;
-                let call = Prover::accountCall { owner, proof: reached.proof(paths) };
+                let call = Checker::accountCall { owner, proof: reached.proof(paths) };
                 let proven = reached.check(&call).await?;
                 options.show(&proven._0, json!({"account": account(proven._1)}), &call, &call.proof)
             }
             Self::Storage { address: owner, slot, at: At { block, options } } => {
                 let reached = options.reach(block).await?;
                 let (_, paths) = reached.node.storage(&reached.leg.end, owner, slot).await?;
-                let call = Prover::storageAtCall { owner, slot, proof: reached.proof(paths) };
+                let call = Checker::storageAtCall { owner, slot, proof: reached.proof(paths) };
                 let proven = reached.check(&call).await?;
                 options.show(&proven._0, json!({"value": proven._1}), &call, &call.proof)
             }
@@ -120,9 +120,9 @@ impl Command {
                 item.options.show(&proven._0, value, &call, &call.proof)
             }
             Self::Receipt(item) => {
-                let (reached, Prover::transactionCall { index, .. }, _) = item.prove().await?;
+                let (reached, Checker::transactionCall { index, .. }, _) = item.prove().await?;
                 let paths = reached.node.receipt(&reached.leg.end, index.to()).await?;
-                let call = Prover::receiptCall { index, proof: reached.proof(paths) };
+                let call = Checker::receiptCall { index, proof: reached.proof(paths) };
                 let proven = reached.check(&call).await?;
                 let value = json!({"index": index.to::<u64>(), "receipt": receipt(proven._1)});
                 item.options.show(&proven._0, value, &call, &call.proof)
@@ -133,11 +133,11 @@ impl Command {
 
 impl Item {
     /// A receipt does not name its transaction, so this proof is also what ties one to the hash.
-    async fn prove(&self) -> Result<(Reached, Prover::transactionCall, Prover::transactionReturn)> {
+    async fn prove(&self) -> Result<(Reached, Checker::transactionCall, Checker::transactionReturn)> {
         let (block, index) = self.options.source.open()?.locate(self.transaction).await?;
         let reached = self.options.reach(Some(block)).await?;
         let paths = reached.node.transaction(&reached.leg.end, index).await?;
-        let call = Prover::transactionCall { index: U256::from(index), proof: reached.proof(paths) };
+        let call = Checker::transactionCall { index: U256::from(index), proof: reached.proof(paths) };
         let proven = reached.check(&call).await?;
         ensure!(
             proven._1.hash == self.transaction,
@@ -152,7 +152,7 @@ impl Options {
     async fn reach(&self, block: Option<u64>) -> Result<Reached> {
         let (node, mut reader) = (self.source.open()?, self.destination.reader(Address::ZERO)?);
         let (snapshot, mut view) = reader.read().await?;
-        let (prover, chain_id) = (prover(&reader.file, &view).await?, reader.file.chain_id);
+        let (checker, chain_id) = (checker(&reader.file, &view).await?, reader.file.chain_id);
         let mut sender =
             self.remember.then(|| self.account.sender(&reader.rpc, chain_id, None)).transpose()?;
 
@@ -168,7 +168,7 @@ impl Options {
             "the bridge has accepted blocks only up to {latest}; wait for one from {target} on"
         );
         let hash = if target == latest { accepted } else { node.hash_of(target).await? };
-        if view.call(prover, Prover::isKnownCall { hash }).await? {
+        if view.call(checker, Checker::isKnownCall { hash }).await? {
             start = Some(node.header(hash).await?).filter(|known| known.number == target).unwrap_or(start);
         }
 
@@ -176,9 +176,10 @@ impl Options {
             let mut leg = node.leg(start, target).await?;
             let number = leg.end.number;
             if let Some(sender) = &mut sender {
-                let call = Prover::rememberCall { proof: execution::proof(&leg.steps, &leg.end, Vec::new()) };
+                let call =
+                    Checker::rememberCall { proof: execution::proof(&leg.steps, &leg.end, Vec::new()) };
                 sender
-                    .land(Tx::new(format!("remember block {number}"), Some(prover), call.abi_encode()))
+                    .land(Tx::new(format!("remember block {number}"), Some(checker), call.abi_encode()))
                     .await?;
                 view = View::best(&reader.rpc, chain_id).await?;
                 leg.steps.clear();
@@ -189,7 +190,7 @@ impl Options {
                 );
             }
             if number == target {
-                return Ok(Reached { node, view, prover, leg });
+                return Ok(Reached { node, view, checker, leg });
             }
             start = leg.end;
         }
@@ -197,7 +198,7 @@ impl Options {
 
     fn show(
         &self,
-        header: &Prover::BlockHeader,
+        header: &Checker::BlockHeader,
         mut value: Value,
         call: &impl SolCall,
         proof: &Bytes,
@@ -218,19 +219,19 @@ impl Reached {
 
     async fn check<C: SolCall + Clone>(&self, call: &C) -> Result<C::Return> {
         self.view
-            .call(self.prover, call.clone())
+            .call(self.checker, call.clone())
             .await
             .map_err(explain)
-            .context("the prover did not confirm the proof")
+            .context("the checker did not confirm the proof")
     }
 }
 
-/// The file's prover, if it is that of the file's bridge.
-pub async fn prover(file: &BridgeFile, view: &View) -> Result<Address> {
-    let prover = file.prover.context("the bridge file names no prover; run `popos add prover`")?;
-    let wrong = || format!("{prover} is not this bridge's prover; check the bridge file");
-    ensure!(view.call(prover, Prover::headersCall {}).await.with_context(wrong)? == file.address, wrong());
-    Ok(prover)
+/// The file's checker, if it is that of the file's bridge.
+pub async fn checker(file: &BridgeFile, view: &View) -> Result<Address> {
+    let checker = file.checker.context("the bridge file names no checker; run `popos add checker`")?;
+    let wrong = || format!("{checker} is not this bridge's checker; check the bridge file");
+    ensure!(view.call(checker, Checker::headersCall {}).await.with_context(wrong)? == file.address, wrong());
+    Ok(checker)
 }
 
 fn slot(text: &str) -> Result<B256> {
@@ -242,7 +243,7 @@ fn slot(text: &str) -> Result<B256> {
 
 // Amounts of wei are decimal strings, where a JSON number would lose digits.
 
-fn block(header: &Prover::BlockHeader) -> Value {
+fn block(header: &Checker::BlockHeader) -> Value {
     json!({
         "hash": header.hash,
         "number": header.number.saturating_to::<u64>(),
@@ -255,7 +256,7 @@ fn block(header: &Prover::BlockHeader) -> Value {
     })
 }
 
-fn account(account: Prover::Account) -> Value {
+fn account(account: Checker::Account) -> Value {
     json!({
         "exists": account.exists,
         "nonce": account.nonce.saturating_to::<u64>(),
@@ -265,7 +266,7 @@ fn account(account: Prover::Account) -> Value {
     })
 }
 
-fn transaction(transaction: Prover::Transaction) -> Value {
+fn transaction(transaction: Checker::Transaction) -> Value {
     json!({
         "hash": transaction.hash,
         "type": transaction.kind,
@@ -277,8 +278,8 @@ fn transaction(transaction: Prover::Transaction) -> Value {
     })
 }
 
-fn receipt(receipt: Prover::Receipt) -> Value {
-    let log = |log: &Prover::Log| json!({"address": log.emitter, "topics": log.topics, "data": log.data});
+fn receipt(receipt: Checker::Receipt) -> Value {
+    let log = |log: &Checker::Log| json!({"address": log.emitter, "topics": log.topics, "data": log.data});
     json!({
         "type": receipt.kind,
         "outcome": (["unrecorded", "reverted", "succeeded"].get(usize::from(receipt.outcome))),

@@ -1,4 +1,4 @@
-//! Proofs about the source chain's execution layer, in the form that the `Prover` contract checks.
+//! Proofs about the source chain's execution layer, in the form that the `Checker` contract checks.
 
 mod header;
 mod node;
@@ -15,8 +15,8 @@ pub use node::{Leg, NeedsArchive, Node};
 
 sol!(
     #[sol(all_derives)]
-    Prover,
-    "contracts/artifacts/Prover.json"
+    Checker,
+    "contracts/artifacts/Checker.json"
 );
 
 sol! {
@@ -28,9 +28,9 @@ sol! {
     }
 }
 
-/// The creation code of the prover for a bridge.
-pub fn prover_code(bridge: Address) -> Bytes {
-    [&Prover::BYTECODE[..], &bridge.abi_encode()].concat().into()
+/// The creation code of the checker for a bridge.
+pub fn checker_code(bridge: Address) -> Bytes {
+    [&Checker::BYTECODE[..], &bridge.abi_encode()].concat().into()
 }
 
 /// The proof of a fact about `header`, to which the steps of `route` lead.

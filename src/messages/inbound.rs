@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     chain::{BridgeFile, View, abi::explain_revert},
-    execution::Prover,
+    execution::Checker,
     input::quote,
     net::RpcError,
 };
@@ -26,7 +26,7 @@ const MAX_SPAN: u64 = 1 << 24;
 #[derive(Clone, Copy)]
 pub struct Inbound {
     pub route: Route,
-    prover: Address,
+    checker: Address,
 }
 
 impl Inbound {
@@ -40,7 +40,7 @@ impl Inbound {
         let link =
             link.with_context(|| format!("cannot read a gateway at {}; check the bridge file", to.address))?;
         let from = Place { chain_id: link.chainId.saturating_to(), address: link.gateway };
-        Ok(Self { route: Route { from, to }, prover: link.prover })
+        Ok(Self { route: Route { from, to }, checker: link.checker })
     }
 
     pub fn address(&self) -> Address {
@@ -54,7 +54,7 @@ impl Inbound {
 
     /// Whether a proof at this block would pass.
     pub async fn knows(&self, view: &View, hash: B256) -> Result<bool> {
-        view.call(self.prover, Prover::isKnownCall { hash }).await
+        view.call(self.checker, Checker::isKnownCall { hash }).await
     }
 
     /// The indices from `first` to before `end` that have not been delivered.
@@ -98,7 +98,7 @@ impl Inbound {
     }
 }
 
-/// Names the error with which a gateway or a prover reverted.
+/// Names the error with which a gateway or a checker reverted.
 pub fn explain(error: Error) -> Error {
     match error.downcast_ref() {
         Some(RpcError::Reverted(data)) => anyhow!(reason(data)),
@@ -116,7 +116,7 @@ fn reason(data: &[u8]) -> String {
             return format!("its recipient refuses it with {}", explain_revert(&failure.reply));
         }
         Ok(error) => Ok(format!("{error:?}")),
-        Err(_) => Prover::ProverErrors::abi_decode(data).map(|error| format!("{error:?}")),
+        Err(_) => Checker::CheckerErrors::abi_decode(data).map(|error| format!("{error:?}")),
     };
     // `Debug` gives `Name(Name { .. })`.
     let named = named.ok().and_then(|name| Some(quote(name.split_once('(')?.1.strip_suffix(')')?)));

@@ -63,9 +63,9 @@ impl Route {
     }
 }
 
-/// The creation code of a gateway whose peer is `remote`. Without a prover it receives nothing.
-pub fn gateway_code(prover: Option<Address>, remote: Place, sends: bool) -> Bytes {
-    let arguments = (prover.unwrap_or_default(), U256::from(remote.chain_id), remote.address, sends);
+/// The creation code of a gateway whose peer is `remote`. Without a checker it receives nothing.
+pub fn gateway_code(checker: Option<Address>, remote: Place, sends: bool) -> Bytes {
+    let arguments = (checker.unwrap_or_default(), U256::from(remote.chain_id), remote.address, sends);
     [&Gateway::BYTECODE[..], &arguments.abi_encode()].concat().into()
 }
 

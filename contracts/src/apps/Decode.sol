@@ -4,7 +4,7 @@ pragma solidity ^0.8.28;
 import {Memory} from "@openzeppelin/contracts/utils/Memory.sol";
 import {RLP} from "@openzeppelin/contracts/utils/RLP.sol";
 
-import {Account, BlockHeader, Log, Outcome, Receipt, Transaction} from "./IProver.sol";
+import {Account, BlockHeader, Log, Outcome, Receipt, Transaction} from "./IChecker.sol";
 import {Trie} from "./Trie.sol";
 
 /// @notice Ethereum's execution objects, from their consensus encodings. Nothing here proves anything.

@@ -8,7 +8,7 @@ import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 
 import {Accumulator} from "./Accumulator.sol";
 import {IGateway, Message, Outbox} from "./IGateway.sol";
-import {IProver} from "./IProver.sol";
+import {IChecker} from "./IChecker.sol";
 
 /// @notice See `IGateway`. It has no owner, holds no money, and its link cannot change.
 contract Gateway is IGateway {
@@ -18,7 +18,7 @@ contract Gateway is IGateway {
     uint256 private constant MAX_PAYLOAD = 32_768;
     bytes32 private constant OUTBOX_SLOT = 0;
 
-    IProver private immutable PROVER;
+    IChecker private immutable CHECKER;
     uint256 private immutable REMOTE_CHAIN;
     address private immutable REMOTE;
     bool private immutable SENDS;
@@ -37,8 +37,8 @@ contract Gateway is IGateway {
     mapping(bytes32 root => bool) private _proven;
     mapping(uint256 word => uint256 bits) public delivered;
 
-    constructor(IProver prover, uint256 remoteChain, address remote, bool sends) {
-        (PROVER, REMOTE_CHAIN, REMOTE, SENDS) = (prover, remoteChain, remote, sends);
+    constructor(IChecker checker, uint256 remoteChain, address remote, bool sends) {
+        (CHECKER, REMOTE_CHAIN, REMOTE, SENDS) = (checker, remoteChain, remote, sends);
         OUTBOUND = keccak256(abi.encode(block.chainid, address(this), remoteChain, remote));
         INBOUND = keccak256(abi.encode(remoteChain, remote, block.chainid, address(this)));
     }
@@ -62,7 +62,7 @@ contract Gateway is IGateway {
     }
 
     function proveOutbox(Outbox calldata sent, bytes calldata proof) external {
-        (, bytes32 proven) = PROVER.storageAt(REMOTE, OUTBOX_SLOT, proof);
+        (, bytes32 proven) = CHECKER.storageAt(REMOTE, OUTBOX_SLOT, proof);
         require(proven == keccak256(abi.encode(sent)), WrongOutbox(proven));
 
         _proven[sent.root] = true;
@@ -94,8 +94,8 @@ contract Gateway is IGateway {
         return _inbox;
     }
 
-    function link() external view returns (IProver prover, uint256 chainId, address gateway, bool sends) {
-        return (PROVER, REMOTE_CHAIN, REMOTE, SENDS);
+    function link() external view returns (IChecker checker, uint256 chainId, address gateway, bool sends) {
+        return (CHECKER, REMOTE_CHAIN, REMOTE, SENDS);
     }
 
     function supportsAttribute(bytes4) external pure returns (bool) {

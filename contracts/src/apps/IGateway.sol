@@ -3,7 +3,7 @@ pragma solidity ^0.8.28;
 
 import {IERC7786GatewaySource} from "@openzeppelin/contracts/interfaces/draft-IERC7786.sol";
 
-import {IProver} from "./IProver.sol";
+import {IChecker} from "./IChecker.sol";
 
 struct Message {
     /// @dev How many messages its gateway had sent before it.
@@ -60,9 +60,9 @@ interface IGateway is IERC7786GatewaySource {
     /// @notice Bit i says whether message `256 * word + i` has been delivered.
     function delivered(uint256 word) external view returns (uint256 bits);
 
-    /// @return prover Zero if no bridge leads here from the other chain.
+    /// @return checker Zero if no bridge leads here from the other chain.
     /// @return chainId The other gateway's chain.
     /// @return gateway The other gateway.
     /// @return sends False if no bridge leads from here to the other chain.
-    function link() external view returns (IProver prover, uint256 chainId, address gateway, bool sends);
+    function link() external view returns (IChecker checker, uint256 chainId, address gateway, bool sends);
 }

@@ -4,7 +4,7 @@ pragma solidity ^0.8.28;
 import {RLP} from "@openzeppelin/contracts/utils/RLP.sol";
 
 import {Decode} from "./Decode.sol";
-import {Account, BlockHeader, Receipt, Transaction} from "./IProver.sol";
+import {Account, BlockHeader, Receipt, Transaction} from "./IChecker.sol";
 import {Trie} from "./Trie.sol";
 
 /// @notice An encoded header, and paths in the tries beneath it. A proof is `abi.encode(Step[])`.

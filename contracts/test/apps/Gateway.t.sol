@@ -8,11 +8,11 @@ import {
 import {Hashes} from "@openzeppelin/contracts/utils/cryptography/Hashes.sol";
 
 import {IGateway, Message, Outbox} from "../../src/apps/IGateway.sol";
-import {BlockHeader} from "../../src/apps/IProver.sol";
+import {BlockHeader} from "../../src/apps/IChecker.sol";
 import {vm} from "../support/Test.sol";
 
 /// @dev Both gateways live in one EVM here, so a slot can be read instead of proven. Rust tests use real proofs.
-contract SameChainProver {
+contract SameChainChecker {
     function storageAt(address owner, bytes32 slot, bytes calldata)
         external
         view
@@ -35,7 +35,7 @@ contract GatewayTest is IERC7786Recipient {
     uint256 private constant AWAY = 10;
     address private constant SENDER = address(0xA11CE);
 
-    address private prover;
+    address private checker;
     IGateway private home;
     IGateway private away;
     Mood private mood;
@@ -43,7 +43,7 @@ contract GatewayTest is IERC7786Recipient {
     bytes32[] private noPath;
 
     function setUp() public {
-        prover = vm.deployCode("Gateway.t.sol:SameChainProver");
+        checker = vm.deployCode("Gateway.t.sol:SameChainChecker");
         (home, away) = (IGateway(address(0x1000)), IGateway(address(0x2000)));
         _place(home, HOME, AWAY, away, true);
         _place(away, AWAY, HOME, home, false);
@@ -156,7 +156,7 @@ contract GatewayTest is IERC7786Recipient {
         _sendAndProve(address(this), "second");
 
         BlockHeader memory header;
-        vm.mockCall(prover, "", abi.encode(header, keccak256(abi.encode(older))));
+        vm.mockCall(checker, "", abi.encode(header, keccak256(abi.encode(older))));
         away.proveOutbox(older, "");
         vm.assertEq(away.inbox().size, 2);
     }
@@ -203,7 +203,7 @@ contract GatewayTest is IERC7786Recipient {
         private
     {
         vm.chainId(chain);
-        bytes memory arguments = abi.encode(prover, remoteChain, remote, sends);
+        bytes memory arguments = abi.encode(checker, remoteChain, remote, sends);
         vm.etch(address(gateway), bytes.concat(vm.getCode("Gateway.sol:Gateway"), arguments));
         (bool success, bytes memory code) = address(gateway).call("");
         vm.assertTrue(success);

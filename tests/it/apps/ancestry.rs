@@ -5,9 +5,8 @@ use alloy::{
     primitives::{B256, U256},
 };
 use popos::execution::{
-    Header, Leg,
-    Prover::{self, ProverErrors},
-    proof,
+    Checker::{self, CheckerErrors},
+    Header, Leg, proof,
 };
 use serde_json::json;
 
@@ -22,8 +21,8 @@ async fn mine(chain: &Chain, blocks: u64) -> Header {
     head
 }
 
-fn call(leg: &Leg) -> Prover::blockHeaderCall {
-    Prover::blockHeaderCall { proof: proof(&leg.steps, &leg.end, vec![]) }
+fn call(leg: &Leg) -> Checker::blockHeaderCall {
+    Checker::blockHeaderCall { proof: proof(&leg.steps, &leg.end, vec![]) }
 }
 
 async fn assert_proves(chain: &Chain, leg: &Leg, number: u64) {
@@ -48,7 +47,7 @@ async fn near_blocks_are_reached_by_parents_and_far_ones_in_a_hop() {
     let mut forged: alloy::consensus::Header = alloy::rlp::decode_exact(&leg.end.encoded).unwrap();
     forged.state_root = B256::ZERO;
     leg.end = Header::from_fields(&forged).unwrap();
-    assert!(matches!(chain.refusal(call(&leg)).await, ProverErrors::NotAnAncestor(_)));
+    assert!(matches!(chain.refusal(call(&leg)).await, CheckerErrors::NotAnAncestor(_)));
 }
 
 #[tokio::test]
@@ -57,11 +56,11 @@ async fn a_remembered_block_outlives_the_bridges_recent_headers() {
     let head = mine(&chain, 5).await;
     let first = chain.node().leg(head.clone(), 3).await.unwrap();
     let second = chain.node().leg(first.end.clone(), 1).await.unwrap();
-    assert!(matches!(chain.refusal(call(&second)).await, ProverErrors::UnknownBlock(_)));
+    assert!(matches!(chain.refusal(call(&second)).await, CheckerErrors::UnknownBlock(_)));
 
-    chain.send(chain.prover, Prover::rememberCall { proof: call(&first).proof }).await;
+    chain.send(chain.checker, Checker::rememberCall { proof: call(&first).proof }).await;
     chain.trust(head.hash, false).await;
-    assert!(matches!(chain.refusal(call(&first)).await, ProverErrors::UnknownBlock(_)));
+    assert!(matches!(chain.refusal(call(&first)).await, CheckerErrors::UnknownBlock(_)));
     assert_proves(&chain, &second, 1).await;
 }
 
@@ -78,7 +77,7 @@ async fn blocks_from_before_the_history_contract_are_reached_by_parents_in_legs(
     let first = chain.node().leg(head, 3).await.unwrap();
     assert_eq!(Header::decode(first.steps[1].header.clone()).unwrap().number, fork);
     assert!(first.end.number > 3 && call(&first).proof.len() < 128 << 10);
-    chain.send(chain.prover, Prover::rememberCall { proof: call(&first).proof }).await;
+    chain.send(chain.checker, Checker::rememberCall { proof: call(&first).proof }).await;
     assert_proves(&chain, &chain.node().leg(first.end, 3).await.unwrap(), 3).await;
 }
 

@@ -150,14 +150,14 @@ async fn mistakes_are_named_before_anything_is_spent() {
         (Address::repeat_byte(0xa1), format!("--source-rpc {}", world.destination().rig.anvil.url));
     world.refuses(&format!("popos send --to {to} --text hi"), "popos add gateways").await;
     world.refuses("popos-relayer --once", "popos add gateways").await;
-    world.refuses("popos prove block", "popos add prover").await;
+    world.refuses("popos prove block", "popos add checker").await;
     world.refuses(&format!("popos add gateways {wrong}"), "are both on chain 31337").await;
     world.refuses("popos add gateways --reverse bridge.json", "not back to chain 1337").await;
     let stranger = crate::support::anvil::start(&["--chain-id", "5"]).await;
     world.refuses(&format!("popos add gateways --source-rpc {}", stranger.url), "does not have block").await;
     rpc(world.source(), "anvil_setBalance", json!([account(RELAYER).address(), "0x1"])).await;
     assert!(refusal(&mut world.command(RELAYER, "popos add gateways")).await.contains("fund that account"));
-    assert_eq!(world.destination().file().unwrap().prover, None);
+    assert_eq!(world.destination().file().unwrap().checker, None);
 
     world.run(USER, "popos add gateways").await;
     world.twins.warp(FINALITY).await.unwrap();

@@ -11,9 +11,8 @@ use alloy::{
     sol_types::SolValue,
 };
 use popos::execution::{
-    Header,
-    Prover::{self, ProverErrors},
-    Step, proof, trie,
+    Checker::{self, CheckerErrors},
+    Header, Step, proof, trie,
 };
 
 use super::Chain;
@@ -45,9 +44,9 @@ async fn a_header_may_have_any_fields_after_frontiers() {
         let encoded = Bytes::from([encoded, payload].concat());
         chain.trust(alloy::primitives::keccak256(&encoded), true).await;
         let steps = vec![Step { header: encoded.clone(), paths: vec![] }];
-        let call = Prover::blockHeaderCall { proof: steps.abi_encode().into() };
+        let call = Checker::blockHeaderCall { proof: steps.abi_encode().into() };
         if count == 14 {
-            assert!(matches!(chain.refusal(call).await, ProverErrors::NotAHeader(_)));
+            assert!(matches!(chain.refusal(call).await, CheckerErrors::NotAHeader(_)));
             assert!(Header::decode(encoded).is_err());
             continue;
         }
@@ -58,8 +57,8 @@ async fn a_header_may_have_any_fields_after_frontiers() {
         );
         assert_eq!(Header::decode(encoded).unwrap().hash, proven.hash);
     }
-    let empty = Prover::blockHeaderCall { proof: Vec::<Step>::new().abi_encode().into() };
-    assert!(matches!(chain.refusal(empty).await, ProverErrors::EmptyProof(_)));
+    let empty = Checker::blockHeaderCall { proof: Vec::<Step>::new().abi_encode().into() };
+    assert!(matches!(chain.refusal(empty).await, CheckerErrors::EmptyProof(_)));
 }
 
 #[tokio::test]
@@ -72,7 +71,7 @@ async fn legacy_transactions_name_their_sender_with_or_without_a_chain_id() {
         let signature = account(3).sign_hash_sync(&unsigned.signature_hash()).unwrap();
         let item = TxEnvelope::from(unsigned.into_signed(signature)).encoded_2718();
         let proof = block_of(&chain, item, 0).await;
-        let proven = chain.prove(Prover::transactionCall { index: U256::ZERO, proof }).await._1;
+        let proven = chain.prove(Checker::transactionCall { index: U256::ZERO, proof }).await._1;
         assert_eq!((proven.from, proven.creates), (account(3).address(), to.is_create()));
     }
 }
@@ -84,7 +83,7 @@ async fn receipts_of_every_type_and_era() {
     let receipt = |status| {
         rlp::encode(Receipt { status, cumulative_gas_used: 5, logs: vec![log.clone()] }.with_bloom())
     };
-    let call = |index: usize, proof| Prover::receiptCall { index: U256::from(index), proof };
+    let call = |index: usize, proof| Checker::receiptCall { index: U256::from(index), proof };
 
     let before_byzantium = block_of(&chain, receipt(Eip658Value::PostState(B256::repeat_byte(1))), 0).await;
     assert_eq!(chain.prove(call(0, before_byzantium)).await._1.outcome, 0);
@@ -92,13 +91,13 @@ async fn receipts_of_every_type_and_era() {
         let succeeded = kind % 2 == 0;
         let proof = block_of(&chain, [vec![kind], receipt(succeeded.into())].concat(), 0).await;
         if kind == 5 {
-            assert!(matches!(chain.refusal(call(0, proof)).await, ProverErrors::UnknownKind(_)));
+            assert!(matches!(chain.refusal(call(0, proof)).await, CheckerErrors::UnknownKind(_)));
             continue;
         }
         let proven = chain.prove(call(0, proof)).await._1;
         assert_eq!((proven.kind, proven.outcome), (kind, if succeeded { 2 } else { 1 }));
-        assert_eq!(proven.logs, [Prover::Log { topics: vec![B256::ZERO], ..Default::default() }]);
+        assert_eq!(proven.logs, [Checker::Log { topics: vec![B256::ZERO], ..Default::default() }]);
     }
     let past_the_end = block_of(&chain, receipt(true.into()), 1).await;
-    assert!(matches!(chain.refusal(call(1, past_the_end)).await, ProverErrors::NoSuchIndex(_)));
+    assert!(matches!(chain.refusal(call(1, past_the_end)).await, CheckerErrors::NoSuchIndex(_)));
 }

@@ -16,7 +16,7 @@ use alloy::{
     sol_types::{SolCall, SolConstructor, SolInterface},
 };
 use popos::{
-    execution::{Header, Node, Prover},
+    execution::{Checker, Header, Node},
     net::RpcError,
 };
 use serde_json::{Value, json};
@@ -27,18 +27,19 @@ const HEADERS: Address = Address::repeat_byte(0x11);
 /// Answers `isRecent(hash)` with storage slot `hash`, so that a test can trust any block without a beacon chain.
 const HEADERS_CODE: Bytes = bytes!("600435545f5260205ff3");
 
-/// An anvil with the real `Prover` on it.
+/// An anvil with the real `Checker` on it.
 pub struct Chain {
     anvil: Anvil,
-    prover: Address,
+    checker: Address,
 }
 
 impl Chain {
     async fn start(args: &[&str]) -> Self {
         let anvil = anvil::start(&[&["--auto-impersonate"], args].concat()).await;
-        let mut chain = Self { anvil, prover: Address::ZERO };
+        let mut chain = Self { anvil, checker: Address::ZERO };
         chain.rpc("anvil_setCode", json!([HEADERS, HEADERS_CODE])).await;
-        chain.prover = chain.deploy(&Prover::BYTECODE, Prover::constructorCall { headers_: HEADERS }).await;
+        chain.checker =
+            chain.deploy(&Checker::BYTECODE, Checker::constructorCall { headers_: HEADERS }).await;
         chain
     }
 
@@ -87,12 +88,12 @@ impl Chain {
     }
 
     async fn prove<C: SolCall>(&self, call: C) -> C::Return {
-        self.call(self.prover, call).await.unwrap_or_else(|data| panic!("refused with {data}"))
+        self.call(self.checker, call).await.unwrap_or_else(|data| panic!("refused with {data}"))
     }
 
-    async fn refusal(&self, call: impl SolCall) -> Prover::ProverErrors {
-        let data = self.call(self.prover, call).await.err().expect("a bad proof was accepted");
-        Prover::ProverErrors::abi_decode(&data).unwrap()
+    async fn refusal(&self, call: impl SolCall) -> Checker::CheckerErrors {
+        let data = self.call(self.checker, call).await.err().expect("a bad proof was accepted");
+        Checker::CheckerErrors::abi_decode(&data).unwrap()
     }
 }
 

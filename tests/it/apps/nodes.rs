@@ -10,7 +10,7 @@ use alloy::{
 };
 use axum::{Json, Router, routing::post};
 use popos::{
-    execution::{Header, Node, Prover, proof, trie},
+    execution::{Checker, Header, Node, proof, trie},
     net::Rpc,
 };
 use serde_json::{Value, json};
@@ -76,7 +76,7 @@ async fn a_far_block_is_reached_in_hops_of_8191_beside_a_lying_node() {
 
     let chain = Chain::start(&[]).await;
     chain.trust(newest, true).await;
-    let proven = chain.prove(Prover::blockHeaderCall { proof: proof(&leg.steps, &leg.end, vec![]) }).await;
+    let proven = chain.prove(Checker::blockHeaderCall { proof: proof(&leg.steps, &leg.end, vec![]) }).await;
     assert_eq!((leg.steps.len(), proven.hash), (4, oldest));
 
     let alone = Node { rpc: Rpc::new(&[liar]).unwrap() }.leg(start, 1000).await.err().unwrap();

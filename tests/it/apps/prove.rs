@@ -8,7 +8,7 @@ use alloy::{
     sol,
     sol_types::{SolCall, SolValue},
 };
-use popos::execution::Prover;
+use popos::execution::Checker;
 use serde_json::{Value, json};
 
 use super::{field, nodes::serve, world::*};
@@ -58,11 +58,11 @@ async fn each_kind_of_fact_is_proven_and_a_contract_can_use_the_proof() {
         world.run(USER, &format!("popos prove storage {token} 2 {flag}")).await.0.parse().unwrap()
     };
     let (proof, slot) = (printed("--proof").await, B256::with_last_byte(SUPPLY_SLOT));
-    let call = Prover::storageAtCall { owner: token, slot, proof: proof.clone() };
+    let call = Checker::storageAtCall { owner: token, slot, proof: proof.clone() };
     assert_eq!(printed("--calldata").await, call.abi_encode());
 
     // The proof is still good after another header has been accepted.
-    let arguments = (destination.file().unwrap().prover.unwrap(), token, slot).abi_encode();
+    let arguments = (destination.file().unwrap().checker.unwrap(), token, slot).abi_encode();
     let reader = destination.deploy(USER, &SlotReader::BYTECODE, &arguments).await.unwrap();
     world.carry("").await;
     destination.send(USER, reader, SlotReader::updateCall { proof }).await.unwrap();
@@ -123,6 +123,6 @@ async fn a_receipt_that_comes_late_is_waited_for() {
         let honest = honest.clone();
         async move { honest.call::<Value>(&method, params).await.ok().filter(|_| !is_early).unwrap_or_default() }
     });
-    world.run(USER, &format!("popos add prover --rpc {}", slow.await)).await;
+    world.run(USER, &format!("popos add checker --rpc {}", slow.await)).await;
     assert!(world.json("popos prove block").await["block"]["hash"].is_string());
 }

@@ -1,4 +1,4 @@
-//! The `Prover` on recorded mainnet blocks.
+//! The `Checker` on recorded mainnet blocks.
 
 use std::{collections::BTreeSet, path::Path};
 
@@ -10,9 +10,8 @@ use alloy::{
     sol_types::SolValue,
 };
 use popos::execution::{
-    Header,
-    Prover::{self, ProverErrors},
-    Step, proof, trie,
+    Checker::{self, CheckerErrors},
+    Header, Step, proof, trie,
 };
 use serde_json::Value;
 
@@ -54,18 +53,18 @@ async fn headers_decode_and_link_across_a_fork() {
         let block = read(&data, number, "block");
         let header = Header::from_fields(&field(&block)).unwrap();
         chain.trust(header.hash, route.is_empty()).await;
-        let proven = chain.prove(Prover::blockHeaderCall { proof: proof(&route, &header, vec![]) }).await;
+        let proven = chain.prove(Checker::blockHeaderCall { proof: proof(&route, &header, vec![]) }).await;
         assert_eq!(proven.hash, field::<B256>(&block["hash"]));
         route.push(header.step(vec![]));
     }
     route.remove(1);
-    let error = chain.refusal(Prover::blockHeaderCall { proof: route.abi_encode().into() }).await;
-    assert!(matches!(error, ProverErrors::NotAnAncestor(_)));
+    let error = chain.refusal(Checker::blockHeaderCall { proof: route.abi_encode().into() }).await;
+    assert!(matches!(error, CheckerErrors::NotAnAncestor(_)));
 
     for number in BLOCKS {
         let block = read(&data, number, "block");
         let proof = proof(&[], &trusted(&chain, &block).await, vec![]);
-        let expected = Prover::BlockHeader {
+        let expected = Checker::BlockHeader {
             hash: field(&block["hash"]),
             parentHash: field(&block["parentHash"]),
             stateRoot: field(&block["stateRoot"]),
@@ -75,7 +74,7 @@ async fn headers_decode_and_link_across_a_fork() {
             timestamp: field(&block["timestamp"]),
             baseFee: field(&block["baseFeePerGas"]),
         };
-        assert_eq!(chain.prove(Prover::blockHeaderCall { proof }).await, expected);
+        assert_eq!(chain.prove(Checker::blockHeaderCall { proof }).await, expected);
     }
 }
 
@@ -101,12 +100,12 @@ async fn accounts_and_slots_are_proven_present_or_absent_and_never_by_a_spoiled_
         let (value, paths) = trie::storage_paths(header.state_root, owner, slot, &reply).unwrap();
 
         let account_proof = proof(&[], &header, paths[..1].to_vec());
-        let account = chain.prove(Prover::accountCall { owner, proof: account_proof }).await._1;
+        let account = chain.prove(Checker::accountCall { owner, proof: account_proof }).await._1;
         assert_eq!(
             (account.exists, account.nonce, account.balance, account.codeHash),
             (has_account, U256::from(reply.nonce), reply.balance, reply.code_hash)
         );
-        let call = |step: Step| Prover::storageAtCall { owner, slot, proof: vec![step].abi_encode().into() };
+        let call = |step: Step| Checker::storageAtCall { owner, slot, proof: vec![step].abi_encode().into() };
         assert_eq!(chain.prove(call(header.step(paths.clone()))).await._1, value);
         assert_eq!(!value.is_zero(), has_slot);
 
@@ -119,13 +118,16 @@ async fn accounts_and_slots_are_proven_present_or_absent_and_never_by_a_spoiled_
         }
         for count in [0, 1, 3] {
             let paths = paths.iter().cycle().take(count).cloned().collect();
-            assert!(matches!(chain.refusal(call(header.step(paths))).await, ProverErrors::WrongPathCount(_)));
+            assert!(matches!(
+                chain.refusal(call(header.step(paths))).await,
+                CheckerErrors::WrongPathCount(_)
+            ));
         }
         for bad in spoiled(std::slice::from_ref(&header.encoded)).into_iter().filter(|bad| bad.len() == 1) {
             chain.refusal(call(Step { header: bad[0].clone(), paths: paths.clone() })).await;
         }
-        let another = Prover::storageAtCall { owner: Address::ZERO, ..call(header.step(paths)) };
-        assert!(matches!(chain.refusal(another).await, ProverErrors::WrongNode(_)));
+        let another = Checker::storageAtCall { owner: Address::ZERO, ..call(header.step(paths)) };
+        assert!(matches!(chain.refusal(another).await, CheckerErrors::WrongNode(_)));
     }
 }
 
@@ -139,14 +141,14 @@ async fn transactions_of_every_type() {
         let header = trusted(&chain, &block).await;
         let all: Vec<TxEnvelope> = field(&block["transactions"]);
         let encoded: Vec<_> = all.iter().map(Encodable2718::encoded_2718).collect();
-        let call = |index: usize, path| Prover::transactionCall {
+        let call = |index: usize, path| Checker::transactionCall {
             index: U256::from(index),
             proof: proof(&[], &header, vec![path]),
         };
         for index in sample(&all.iter().map(Typed2718::ty).collect::<Vec<_>>()) {
             let (sent, reply) = (&all[index], &block["transactions"][index]);
             let path = trie::item_path(header.transactions_root, encoded.clone(), index).unwrap();
-            let expected = Prover::Transaction {
+            let expected = Checker::Transaction {
                 hash: field(&reply["hash"]),
                 kind: sent.ty(),
                 from: field(&reply["from"]),
@@ -174,18 +176,18 @@ async fn every_receipt_of_a_block() {
     let header = trusted(&chain, &read(&data, 21925176, "block")).await;
     let all: Vec<ReceiptEnvelope> = field(&read(&data, 21925176, "receipts"));
     let encoded: Vec<_> = all.iter().map(Encodable2718::encoded_2718).collect();
-    let call = |index: usize, path| Prover::receiptCall {
+    let call = |index: usize, path| Checker::receiptCall {
         index: U256::from(index),
         proof: proof(&[], &header, vec![path]),
     };
     for (index, receipt) in all.iter().enumerate() {
         let path = trie::item_path(header.receipts_root, encoded.clone(), index).unwrap();
-        let log = |log: &alloy::primitives::Log| Prover::Log {
+        let log = |log: &alloy::primitives::Log| Checker::Log {
             emitter: log.address,
             topics: log.topics().to_vec(),
             data: Bytes::clone(&log.data.data),
         };
-        let expected = Prover::Receipt {
+        let expected = Checker::Receipt {
             kind: receipt.ty(),
             outcome: if receipt.status() { 2 } else { 1 },
             cumulativeGasUsed: U256::from(receipt.cumulative_gas_used()),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use alloy::primitives::Bytes;
 use popos::execution::{
-    Prover::{ProverErrors, trieValueCall},
+    Checker::{CheckerErrors, trieValueCall},
     trie,
 };
 use rand::{Rng, SeedableRng, seq::IteratorRandom};
@@ -50,7 +50,7 @@ async fn random_tries_give_each_value_and_each_absence() {
             for bad in spoiled(&path).into_iter().choose_multiple(&mut rng, if turn % 3 == 0 { 3 } else { 0 })
             {
                 let error = chain.refusal(call(bad)).await;
-                use ProverErrors::{ExtraNodes, MissingNode, WrongNode};
+                use CheckerErrors::{ExtraNodes, MissingNode, WrongNode};
                 assert!(
                     matches!(error, ExtraNodes(_) | MissingNode(_) | WrongNode(_)),
                     "seed {seed}: {error:?}"

@@ -2,12 +2,12 @@
 pragma solidity ^0.8.28;
 
 import {IHeaders} from "../interfaces/IHeaders.sol";
-import {Account, BlockHeader, IProver, Receipt, Transaction} from "./IProver.sol";
+import {Account, BlockHeader, IChecker, Receipt, Transaction} from "./IChecker.sol";
 import {Proofs} from "./Proofs.sol";
 import {Trie} from "./Trie.sol";
 
 /// @notice `Proofs`, tied to one bridge. It has no owner, and one serves every application.
-contract Prover is IProver {
+contract Checker is IChecker {
     using Proofs for BlockHeader;
 
     IHeaders private immutable HEADERS;

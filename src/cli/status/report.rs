@@ -1,66 +1,20 @@
-//! `popos status`.
+//! A bridge at a glance, as text or JSON.
 
 use std::{collections::BTreeMap, fmt};
 
 use alloy::primitives::{Address, B256, U256};
-use anyhow::Result;
 use serde::{Serialize, Serializer};
 
-use super::{key, message::Follow, options::Destination, print};
 use crate::{
     beacon::Header,
-    chain::{BridgeFile, abi::Bridge},
+    chain::BridgeFile,
     game::{ClaimSeat, Game, Snapshot, Subject, Turn},
-    input::{self, show_amount, show_seconds, show_time},
+    input::{show_amount, show_seconds, show_time},
 };
-
-/// How many players' credit is looked up, beyond the accounts that are asked for.
-const MAX_PLAYERS: usize = 64;
-
-#[derive(clap::Args)]
-#[group(skip)]
-pub struct Args {
-    #[command(flatten)]
-    destination: Destination,
-    /// Show this account's credit too. That of POPOS_PRIVATE_KEY and of those now playing is always shown
-    #[arg(long, value_name = "ADDRESS", value_parser = input::address)]
-    account: Vec<Address>,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
-    #[command(flatten)]
-    follow: Follow,
-}
-
-impl Args {
-    pub async fn run(self) -> Result<()> {
-        let mut reader = self.destination.reader(Address::ZERO)?;
-        let (snapshot, view) = reader.read().await?;
-        if let Some(transaction) = self.follow.message {
-            return self.follow.show(transaction, &reader.file, &snapshot, &view, self.json).await;
-        }
-        let own = key::from_environment().ok().flatten().map(|key| key.address());
-        let players = snapshot.claims.iter().map(|claim| claim.claimant);
-        let players = players.chain(snapshot.games.iter().map(|game| game.challenger));
-        let mut credit = BTreeMap::new();
-        for owner in self.account.iter().copied().chain(own).chain(players) {
-            if !credit.contains_key(&owner) && credit.len() <= self.account.len() + MAX_PLAYERS {
-                credit
-                    .insert(owner, Wei(view.call(reader.file.address, Bridge::creditCall { owner }).await?));
-            }
-        }
-        let status = Status::new(&reader.file, &snapshot, credit);
-        if self.json {
-            print(serde_json::to_string_pretty(&status)?)
-        } else {
-            print(status.to_string().trim_end())
-        }
-    }
-}
 
 /// Times are Unix seconds, by the destination chain's clock.
 #[derive(Serialize)]
-struct Status {
+pub struct Status {
     chain_id: u64,
     address: Address,
     time: u64,
@@ -133,10 +87,10 @@ struct GameStatus {
 }
 
 /// A decimal string in JSON, where a number would lose digits.
-struct Wei(U256);
+pub struct Wei(pub U256);
 
 impl Status {
-    fn new(file: &BridgeFile, snapshot: &Snapshot, credit: BTreeMap<Address, Wei>) -> Self {
+    pub fn new(file: &BridgeFile, snapshot: &Snapshot, credit: BTreeMap<Address, Wei>) -> Self {
         let Snapshot { terms, accepted, first_period, .. } = snapshot;
         let wei = |amount: u128| Wei(U256::from(amount));
         let header = |Header { slot, beacon_root, execution_block_hash }| HeaderStatus {

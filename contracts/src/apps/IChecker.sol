@@ -63,7 +63,7 @@ struct Receipt {
 /// @dev Each function that takes a proof reverts if it is bad, and returns the block of which the fact is true.
 /// @dev Whoever sends a proof chooses that block, which may be of any age. Check its number or timestamp.
 /// @dev One fact has many proofs, so never use a proof's bytes to prevent a replay.
-interface IProver {
+interface IChecker {
     event Remembered(bytes32 indexed hash, uint256 number);
 
     error UnknownBlock(bytes32 hash);
@@ -87,6 +87,7 @@ interface IProver {
         view
         returns (BlockHeader memory header, Transaction memory value);
 
+    /// @dev The proof carries the whole receipt, so one with very large logs may not fit a transaction.
     function receipt(uint256 index, bytes calldata proof)
         external
         view
