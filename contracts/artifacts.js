@@ -1,4 +1,3 @@
-// @ts-check
 // Keeps the ABI and creation code of each shipped contract in artifacts/, and holds it to EIP-170.
 const fs = require("node:fs");
 

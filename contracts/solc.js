@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-// @ts-check
 // Gives solc-js the two calls of the native compiler that forge makes: --version and standard JSON.
 const fs = require("node:fs");
 const solc = require("solc");
