@@ -94,6 +94,7 @@ interface IChecker {
         returns (BlockHeader memory header, Receipt memory value);
 
     /// @notice The raw value of a key in any of Ethereum's tries; empty if it is absent. The caller vouches for the root.
+    /// @dev A key that is a prefix of others may revert. No hashed key or RLP index is one.
     function trieValue(bytes32 root, bytes calldata key, bytes[] calldata path)
         external
         pure
