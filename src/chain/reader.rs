@@ -19,6 +19,8 @@ use crate::{
 
 /// How many seats one call reads.
 const PAGE: u32 = 256;
+/// A block can be reorged away while it is read, and some nodes mix two states while they add one.
+const RETRIES: u32 = 3;
 /// A tree has fewer than 2^32 leaves.
 const MAX_HEIGHT: u8 = 32;
 
@@ -59,10 +61,17 @@ impl Reader {
     /// Reads the latest block of the most advanced endpoint that works.
     pub async fn read(&mut self) -> Result<(Snapshot, View)> {
         let mut views = View::all(&self.rpc, self.file.chain_id).await?;
+        let mut retries = 0..RETRIES;
         let mut snapshot = loop {
             match self.state(&views[0]).await {
                 Ok(snapshot) => break snapshot,
-                Err(error) if views.len() == 1 => return Err(error),
+                Err(error) if views.len() == 1 => {
+                    let is_unreachable = matches!(error.downcast_ref(), Some(RpcError::Net(_)));
+                    if is_unreachable || retries.next().is_none() {
+                        return Err(error);
+                    }
+                    views = vec![View::best(&self.rpc, self.file.chain_id).await?];
+                }
                 Err(error) => {
                     warn!("{error:#}; trying the next endpoint");
                     views.remove(0).endpoint.blame();

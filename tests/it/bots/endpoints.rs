@@ -1,6 +1,9 @@
 //! RPC endpoints that fail, refuse or leave things out.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{
+    Arc, Mutex,
+    atomic::{AtomicU32, Ordering},
+};
 
 use axum::{http::StatusCode, response::IntoResponse};
 use popos::{
@@ -181,4 +184,17 @@ async fn once_fails_when_its_transaction_is_turned_down_and_the_next_run_sends_i
 
     rig.run(RELAYER, "popos-relayer --once").await.unwrap();
     assert_eq!((rig.snapshot(0).await.unwrap().claims.len(), transactions(&rig, RELAYER).await), (1, 1));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_block_that_vanishes_while_it_is_read_is_replaced_by_the_latest() {
+    let rig = deployed(1, "").await;
+    let (shifting, calls) = (Proxy::start(&rig.anvil.url).await, AtomicU32::new(0));
+    shifting.rule(move |method, _| {
+        (method == "eth_call" && calls.fetch_add(1, Ordering::Relaxed) == 5)
+            .then(|| proxy::error("unknown block"))
+    });
+    assert!(
+        rig.run(0, &format!("popos status --rpc {}", shifting.url())).await.unwrap().contains("none pending")
+    );
 }
