@@ -9,8 +9,9 @@ use tracing::{info, warn};
 use super::{Orders, Role, Situation};
 use crate::{
     game::{Action, ClaimSeat, Move, Snapshot, challenger, economics},
-    history::Verdict,
+    history::{History, Verdict},
     input::show_time,
+    store::Confirmed,
 };
 
 /// Time enough to have a transaction included.
@@ -21,13 +22,14 @@ pub struct Challenger {
     margin: Option<u64>,
     /// Since when the sources have had more to tell, as after a restart.
     behind_since: Option<Instant>,
+    confirmed: Confirmed,
     /// What has been logged of each pending claim.
     verdicts: HashMap<(u32, B256), Verdict>,
 }
 
 impl Challenger {
-    pub fn new(margin: Option<u64>) -> Self {
-        Self { margin, behind_since: None, verdicts: HashMap::new() }
+    pub fn new(margin: Option<u64>, confirmed: Confirmed) -> Self {
+        Self { margin, behind_since: None, confirmed, verdicts: HashMap::new() }
     }
 
     fn margin(&mut self, situation: &Situation) -> u64 {
@@ -40,10 +42,16 @@ impl Challenger {
         behind.unwrap_or(margin).saturating_add(situation.idle)
     }
 
-    fn announce(&mut self, Situation { snapshot, history, .. }: &Situation) {
+    /// Logs each new verdict, and saves the true ones.
+    fn judge(&mut self, Situation { snapshot, history, .. }: &Situation) {
         let known = std::mem::take(&mut self.verdicts);
         for claim in snapshot.live() {
             let (seat, id, verdict) = (claim.seat, claim.id, challenger::judge(claim, history));
+            let verdict = if verdict == Verdict::Unknown && self.confirmed.contains(id) {
+                Verdict::True
+            } else {
+                verdict
+            };
             match verdict {
                 _ if known.get(&(seat, id)) == Some(&verdict) => {}
                 Verdict::True => info!(%id, "claim {seat} is true"),
@@ -52,6 +60,20 @@ impl Challenger {
             }
             self.verdicts.insert((seat, id), verdict);
         }
+        let confirmed = self.verdicts.iter().filter(|(_, verdict)| **verdict == Verdict::True);
+        // A full disk must not keep a challenger from playing.
+        if let Err(error) = self.confirmed.set(confirmed.map(|((_, id), _)| *id).collect()) {
+            warn!("{error:#}");
+        }
+    }
+
+    /// The strategy's moves, but for challenges to claims that were verified before the history was lost.
+    fn moves(&self, snapshot: &Snapshot, history: &History, margin: u64) -> Vec<Action> {
+        let is_confirmed =
+            |seat| snapshot.pending().any(|claim| claim.seat == seat && self.confirmed.contains(claim.id));
+        let mut actions = challenger::decide(snapshot, history, margin);
+        actions.retain(|action| !challenged_seat(action).is_some_and(is_confirmed));
+        actions
     }
 
     /// For a claim that should be challenged by now, and that this account has no game on.
@@ -68,7 +90,7 @@ impl Challenger {
 
 impl Role for Challenger {
     async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
-        self.announce(situation);
+        self.judge(situation);
         let margin = self.margin(situation);
         let Situation { snapshot, history, reader, gas_price, .. } = situation;
         if snapshot.me.is_zero() {
@@ -78,7 +100,7 @@ impl Role for Challenger {
         }
 
         // Only events show a game that is over, so they are searched only before a challenge or a pick.
-        let mut actions = challenger::decide(snapshot, history, margin);
+        let mut actions = self.moves(snapshot, history, margin);
         let is_disputed = |claim: &&ClaimSeat| {
             actions.iter().any(|action| match action.step {
                 Move::Pick { target, .. } => target.claim_id == claim.id,
@@ -90,7 +112,7 @@ impl Role for Challenger {
             reader.find_losses(snapshot, claim).await;
         }
         if !disputed.is_empty() {
-            actions = challenger::decide(snapshot, history, margin);
+            actions = self.moves(snapshot, history, margin);
         }
 
         let is_unopposed = |claim: &&ClaimSeat| {

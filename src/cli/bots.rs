@@ -21,7 +21,7 @@ use crate::{
     game::relayer::Policy,
     input,
     source::Node,
-    store::{DataDir, Defences},
+    store::{Confirmed, DataDir, Defences},
 };
 
 /// Claims finalized headers on a popos bridge, defends them, and collects its collateral.
@@ -115,15 +115,13 @@ impl Relayer {
 impl Challenger {
     pub async fn run(&self) -> Result<()> {
         let own_nodes = self.own_node.iter().map(|url| Node::new(url).context("bad --own-node"));
-        let (own_nodes, role) = (own_nodes.collect::<Result<_>>()?, bot::Challenger::new(self.margin));
+        let own_nodes = own_nodes.collect::<Result<_>>()?;
         if self.watch_only {
-            return self
-                .bot
-                .run(self.bot.parts(self.bot.destination.reader(Address::ZERO)?, own_nodes)?, role)
-                .await;
+            let parts = self.bot.parts(self.bot.destination.reader(Address::ZERO)?, own_nodes)?;
+            return self.bot.run(parts, bot::Challenger::new(self.margin, Confirmed::default())).await;
         }
-        let (parts, _data) = self.bot.player("challenger", own_nodes)?;
-        self.bot.run(parts, role).await
+        let (parts, data) = self.bot.player("challenger", own_nodes)?;
+        self.bot.run(parts, bot::Challenger::new(self.margin, Confirmed::open(&data))).await
     }
 }
 

@@ -1,5 +1,6 @@
 //! A bot's data directory. Every file in it is written whole or not at all, so `kill -9` cannot damage one.
 
+mod confirmed;
 mod defences;
 
 use std::{
@@ -9,6 +10,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
+pub use confirmed::Confirmed;
 pub use defences::Defences;
 
 use crate::{chain::BridgeFile, input};

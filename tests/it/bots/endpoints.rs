@@ -198,3 +198,13 @@ async fn a_block_that_vanishes_while_it_is_read_is_replaced_by_the_latest() {
         rig.run(0, &format!("popos status --rpc {}", shifting.url())).await.unwrap().contains("none pending")
     );
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn nodes_that_take_a_connection_and_never_answer_time_out() {
+    let rig = deployed(2, "").await;
+    let mute = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", mute.local_addr().unwrap());
+    let flags = format!("--rpc {url} --rpc {} --beacon {url} --beacon {}", rig.anvil.url, rig.feed.beacon);
+    let log = rig.run(RELAYER, &format!("popos-relayer --once {flags}")).await.unwrap();
+    assert!(log.contains(&format!("{url} cannot be reached")) && log.contains("claim slot"), "{log}");
+}

@@ -114,3 +114,17 @@ async fn evidence_is_kept_while_it_can_matter_and_does_not_pile_up() {
         assert_eq!(posted.exists(), is_kept);
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_challenger_restarted_with_no_source_stakes_only_on_what_it_has_not_verified() {
+    let rig = deployed(1, "").await;
+    rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    rig.run(CHALLENGER, "popos-challenger --once").await.unwrap();
+    rig.run(LIAR, "popos drill --once --lie header").await.unwrap();
+    rig.warp(FOUR_HOURS - 900).await.unwrap();
+
+    fs::create_dir(rig.path("nothing")).unwrap();
+    refusal(&mut rig.command(CHALLENGER, "popos-challenger --once --beacon nothing")).await;
+    let games = rig.snapshot(0).await.unwrap().games;
+    assert_eq!(games.iter().map(|game| game.claim_seat).collect::<Vec<_>>(), [2]);
+}

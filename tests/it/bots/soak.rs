@@ -67,8 +67,9 @@ async fn no_lie_is_accepted_and_no_honest_stake_is_lost() {
     }
     // Long enough for every lie and game so far to end.
     let (mut bridge, lies_ended) = (soak.tick(false).await, soak.now);
-    while bridge.claims.iter().any(|claim| claim.claimant == account(LIAR).address())
-        || !bridge.games.is_empty()
+    // The nuisance does not come back for the bonds that it staked on lies.
+    while bridge.pending().any(|claim| claim.claimant == account(LIAR).address() || claim.open_games > 0)
+        || bridge.games.iter().any(|game| game.challenger != account(NUISANCE).address())
     {
         assert!(soak.now < lies_ended + 30 * HOUR, "these never ended: {:?}", bridge.games);
         bridge = soak.tick(false).await;
