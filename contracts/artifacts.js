@@ -1,4 +1,5 @@
 // Keeps the ABI and creation code of each shipped contract in artifacts/, and holds it to EIP-170.
+// Usage: node artifacts.js FORGE_OUT [--check]
 const fs = require("node:fs");
 
 const SHIPPED = [
@@ -23,7 +24,7 @@ function fail(message) {
 
 fs.mkdirSync("artifacts", { recursive: true });
 for (const name of SHIPPED) {
-  const built = JSON.parse(fs.readFileSync(`out/${name}.sol/${name}.json`, "utf8"));
+  const built = JSON.parse(fs.readFileSync(`${process.argv[2]}/${name}.sol/${name}.json`, "utf8"));
   const size = (built.deployedBytecode.object.length - 2) / 2;
   if (size > MAX_CODE_BYTES) fail(`${name} has ${size} bytes of code; the limit is ${MAX_CODE_BYTES}`);
 
