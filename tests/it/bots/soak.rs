@@ -207,7 +207,11 @@ impl Soak {
                 BridgeEvents::ClaimPosted(event) => {
                     let tx =
                         cheat(&self.rig, "eth_getTransactionByHash", json!([log.transaction_hash])).await;
-                    lies.extend((tx["from"] == json!(account(LIAR).address())).then_some(event.id));
+                    let committee =
+                        self.rig.feed.chain().unwrap().read().committee(u64::from(event.claim.size) - 1);
+                    let is_lie = tx["from"] == json!(account(LIAR).address())
+                        || event.claim.lastCommittee != committee;
+                    lies.extend(is_lie.then_some(event.id));
                     "posted"
                 }
                 BridgeEvents::ClaimAccepted(event) if !lies.contains(&event.id) => "accepted",
