@@ -5,12 +5,14 @@ import {Bisection} from "./game/Bisection.sol";
 import {Claims} from "./game/Claims.sol";
 import {HandoverTree} from "./game/HandoverTree.sol";
 import {
+    Alarm,
     Claim,
     ClaimSeat,
     Game,
     Node,
     Position,
     Predecessor,
+    Proven,
     Status,
     Target,
     Terms,
@@ -19,7 +21,8 @@ import {
 import {Header} from "./interfaces/IHeaders.sol";
 import {IVerifier} from "./interfaces/IVerifier.sol";
 
-/// @notice The bridge: `Claims`, and the two ways to defeat one, a game and a refutation.
+/// @notice The bridge: `Claims`, the two ways to defeat one, a game and a refutation, and the alarm, which
+/// holds claims until they are proven.
 contract Bridge is Claims {
     using Bisection for Game;
 
@@ -81,6 +84,8 @@ contract Bridge is Claims {
         (bytes32 next,) = _handOver(claim, pending.postedAt, game.index, predecessor, handover);
         require(HandoverTree.leaf(_periodOf(game.index), next) == game.node, WrongCommittee(next));
 
+        Proven storage proven = _proven[pending.id];
+        if (proven.leafAt == 0 && _newLeaves(claim) == 1) proven.leafAt = uint40(block.timestamp);
         _close(target.game, pending.claimant);
     }
 
@@ -91,6 +96,8 @@ contract Bridge is Claims {
         ClaimSeat storage pending = _pending(game.claimSeat, _idOf(claim));
         _checkHeader(claim, pending.postedAt, finalityProof);
 
+        Proven storage proven = _proven[pending.id];
+        if (proven.headerAt == 0) proven.headerAt = uint40(block.timestamp);
         _close(target.game, pending.claimant);
     }
 
@@ -126,10 +133,77 @@ contract Bridge is Claims {
         _close(gameSeat, game.challenger);
     }
 
+    function raiseAlarm() external payable {
+        require(msg.value == BOND, WrongStake(msg.value, BOND));
+
+        uint40 alarm = _alarms.raise(msg.sender);
+
+        emit AlarmRaised(msg.sender, alarm);
+    }
+
+    function proveClaim(
+        uint24 seat,
+        Claim calldata claim,
+        bytes calldata handover,
+        bytes calldata finalityProof
+    ) external {
+        bytes32 id = _idOf(claim);
+        uint40 postedAt = _pending(seat, id).postedAt;
+        uint32 newLeaves = _newLeaves(claim);
+        require(newLeaves <= 1, TooManyLeaves(newLeaves));
+        require(block.timestamp < _lapseAt(postedAt), TooLateToProve(_lapseAt(postedAt)));
+
+        Proven storage proven = _proven[id];
+        bool needsLeaf = newLeaves == 1 && proven.leafAt == 0;
+        bool needsHeader = proven.headerAt == 0;
+        if (needsLeaf) {
+            (bytes32 next,) = VERIFIER.verifyHandover(
+                _periodOf(claim.baseSize - 1), claim.baseCommittee, postedAt, handover
+            );
+            require(next == claim.lastCommittee, WrongCommittee(next));
+            proven.leafAt = uint40(block.timestamp);
+        }
+        if (needsHeader) {
+            _checkHeader(claim, postedAt, finalityProof);
+            proven.headerAt = uint40(block.timestamp);
+        }
+
+        if (needsLeaf || needsHeader) emit ClaimProven(id, seat);
+    }
+
+    function reclaimStake(uint40 alarm) external {
+        require(alarm < _alarms.count, NoSuchAlarm(alarm));
+        Alarm memory raised = _alarms.get(alarm);
+        require(!raised.isReclaimed, AlreadyReclaimed(alarm));
+        // By then, any game against a claim that the alarm holds can have been settled.
+        uint256 deadline = uint256(raised.raisedAt) + WINDOW + 2 * uint256(CLOCK);
+        require(raised.defeatedAt != 0 && raised.defeatedAt <= deadline, NoDefeatInTime(deadline));
+
+        _alarms.records[alarm].isReclaimed = true;
+        _credit(raised.raiser, BOND);
+
+        emit StakeReclaimed(raised.raiser, alarm);
+    }
+
     function games(uint24 first, uint24 count) external view returns (Game[] memory page) {
         page = new Game[](count);
         for (uint24 i; i < count; ++i) {
             page[i] = _seats.games[first + i];
+        }
+    }
+
+    function proofs(uint24 first, uint24 count) external view returns (Proven[] memory page) {
+        page = new Proven[](count);
+        for (uint24 i; i < count; ++i) {
+            page[i] = _proven[_seats.claims[first + i].id];
+        }
+    }
+
+    function alarms(uint40 first, uint24 count) external view returns (Alarm[] memory page) {
+        uint256 left = first < _alarms.count ? _alarms.count - first : 0;
+        page = new Alarm[](count < left ? count : left);
+        for (uint256 i; i < page.length; ++i) {
+            page[i] = _alarms.get(first + i);
         }
     }
 
@@ -165,6 +239,7 @@ contract Bridge is Claims {
         ClaimSeat storage claim = _seats.claims[seat];
         claim.status = Status.Defeated;
         _credit(winner, COLLATERAL / 2);
+        _alarms.recordDefeat();
 
         emit ClaimDefeated(claim.id, seat, winner);
     }

@@ -4,9 +4,10 @@ pragma solidity ^0.8.28;
 import {IBridge} from "../interfaces/IBridge.sol";
 import {Header} from "../interfaces/IHeaders.sol";
 import {IVerifier} from "../interfaces/IVerifier.sol";
+import {Alarms} from "./Alarms.sol";
 import {HandoverTree} from "./HandoverTree.sol";
 import {Seats} from "./Seats.sol";
-import {Account, Claim, ClaimSeat, Proposal, State, Status, Terms} from "./Types.sol";
+import {Account, Claim, ClaimSeat, Proposal, Proven, State, Status, Terms} from "./Types.sol";
 
 /// @notice The undisputed half of the bridge: posting and accepting claims, the accepted state, and payouts.
 abstract contract Claims is IBridge {
@@ -41,6 +42,8 @@ abstract contract Claims is IBridge {
 
     Seats internal _seats;
     mapping(address owner => Account) private _accounts;
+    Alarms internal _alarms;
+    mapping(bytes32 claimId => Proven) internal _proven;
 
     constructor(IVerifier verifier_, Terms memory terms_, Header memory checkpoint, bytes32 committee) {
         require(address(verifier_).code.length != 0 && terms_.secondsPerSlot != 0, InvalidTerms());
@@ -117,8 +120,14 @@ abstract contract Claims is IBridge {
         (address claimant, uint256 reward) = _accept(seat, claim);
         require(msg.sender == claimant, NotClaimant(claimant));
 
-        if (reward != 0) _credit(claimant, reward);
-        _post(seat, next);
+        if (claim.size > _size) {
+            // The claim lapsed, and `next` extends a leaf that was not accepted.
+            _seats.vacateClaim(seat);
+            _credit(claimant, COLLATERAL);
+        } else {
+            if (reward != 0) _credit(claimant, reward);
+            _post(seat, next);
+        }
     }
 
     function acceptAndWithdraw(uint24 seat, Claim calldata claim, address to) external {
@@ -229,6 +238,15 @@ abstract contract Claims is IBridge {
         );
     }
 
+    /// @dev The first moment at which a proof no longer counts for a claim posted at this time.
+    function _lapseAt(uint40 postedAt) internal view returns (uint256) {
+        return uint256(postedAt) + WINDOW + CLOCK;
+    }
+
+    function _newLeaves(Claim memory claim) internal pure returns (uint32) {
+        return claim.size - claim.baseSize;
+    }
+
     function _periodOf(uint32 leafIndex) internal view returns (uint64) {
         return FIRST_PERIOD + leafIndex;
     }
@@ -292,14 +310,30 @@ abstract contract Claims is IBridge {
     function _accept(uint24 seat, Claim memory claim) private returns (address claimant, uint256 reward) {
         bytes32 id = _idOf(claim);
         ClaimSeat storage pending = _pending(seat, id);
-        uint256 windowEnd = uint256(pending.postedAt) + WINDOW;
+        uint40 postedAt = pending.postedAt;
+        uint256 windowEnd = uint256(postedAt) + WINDOW;
         require(block.timestamp >= windowEnd, WindowOpen(windowEnd));
         require(pending.openGames == 0, GamesOpen(pending.openGames));
 
         claimant = pending.claimant;
-        reward = _advance(claim, pending.postedAt);
+        bool isHeld = _alarms.anyBetween(postedAt, windowEnd) && _newLeaves(claim) <= 1;
+        if (isHeld && !_isProven(id, claim, postedAt)) {
+            require(block.timestamp >= _lapseAt(postedAt), ClaimHeld(_lapseAt(postedAt)));
 
-        emit ClaimAccepted(id, seat, reward);
+            emit ClaimLapsed(id, seat);
+        } else {
+            reward = _advance(claim, postedAt);
+
+            emit ClaimAccepted(id, seat, reward);
+        }
+    }
+
+    /// @dev Each copy of a claim has its own deadline, so proving a later copy cannot revive a lapsed one.
+    function _isProven(bytes32 id, Claim memory claim, uint40 postedAt) private view returns (bool) {
+        Proven storage proven = _proven[id];
+        uint256 lapseAt = _lapseAt(postedAt);
+        if (proven.headerAt == 0 || proven.headerAt >= lapseAt) return false;
+        return _newLeaves(claim) == 0 || (proven.leafAt != 0 && proven.leafAt < lapseAt);
     }
 
     /// @dev Takes from a claim whatever is ahead of the accepted state, and the reward for that from the

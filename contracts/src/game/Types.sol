@@ -111,6 +111,22 @@ struct Target {
     Position position;
 }
 
+/// @notice One call of `raiseAlarm`. Alarms count from 0, oldest first.
+struct Alarm {
+    address raiser;
+    uint40 raisedAt;
+    /// When a claim was first defeated after this alarm, in the order of transactions; 0 if none has been.
+    uint40 defeatedAt;
+    bool isReclaimed;
+}
+
+/// @notice When a claim's header and its only new leaf were first proven; 0 for never.
+/// @dev Kept by the claim's id, so that a proof counts for copies of the claim.
+struct Proven {
+    uint40 headerAt;
+    uint40 leafAt;
+}
+
 /// @notice What the bridge owes one player.
 struct Account {
     uint248 credit;

@@ -2,6 +2,7 @@
 pragma solidity ^0.8.28;
 
 import {
+    Alarm,
     Claim,
     ClaimSeat,
     Game,
@@ -9,6 +10,7 @@ import {
     Position,
     Predecessor,
     Proposal,
+    Proven,
     State,
     Target,
     Terms,
@@ -25,6 +27,12 @@ interface IBridge is IHeaders {
     event ClaimPosted(bytes32 indexed id, uint24 seat, Claim claim, bytes32[] peaks, bytes32[] pieces);
     event ClaimAccepted(bytes32 indexed id, uint24 seat, uint256 reward);
     event ClaimDefeated(bytes32 indexed id, uint24 seat, address winner);
+    /// @dev Comes from the `proveClaim` that completes a claim's proof. A defence in a game does not emit it.
+    event ClaimProven(bytes32 indexed id, uint24 seat);
+    /// @dev Takes the place of `ClaimAccepted`.
+    event ClaimLapsed(bytes32 indexed id, uint24 seat);
+    event AlarmRaised(address indexed raiser, uint40 alarm);
+    event StakeReclaimed(address indexed raiser, uint40 alarm);
     event Challenged(bytes32 indexed claimId, uint24 game, address challenger, Turn turn, Position position);
     event Opened(bytes32 indexed claimId, uint24 game, bytes32[] descendants);
     event Picked(bytes32 indexed claimId, uint24 game, Position position);
@@ -61,6 +69,11 @@ interface IBridge is IHeaders {
     error WrongHeader(Header proven);
     error HandoverNotFinal();
     error LeafIsTrue(uint32 index);
+    error ClaimHeld(uint256 lapseAt);
+    error TooLateToProve(uint256 lapseAt);
+    error NoSuchAlarm(uint40 alarm);
+    error AlreadyReclaimed(uint40 alarm);
+    error NoDefeatInTime(uint256 deadline);
     error NoReward();
     error InvalidRecipient();
     error TransferFailed(address to);
@@ -75,9 +88,14 @@ interface IBridge is IHeaders {
         external;
 
     /// @notice Accepts a claim whose window has passed with no game open, and credits its claimant. Anyone may.
+    /// @dev A claim that an alarm holds must be proven first. If it has lapsed instead, accepting it advances
+    /// nothing, pays no reward, and returns the collateral. Both rules apply to all three ways to accept.
     function accept(uint24 seat, Claim calldata claim) external;
 
     /// @notice Accepts the caller's claim, and posts the next one in its seat with the same collateral.
+    /// @dev If the claim has lapsed and the accepted tree is still shorter than the claim's, this ignores
+    /// `next`, vacates the seat and credits the collateral. A relayer that knows nothing of alarms builds
+    /// `next` on the lapsed leaf, so a revert would leave it repeating the call for ever.
     /// @param next Extends the tree as it stands after the acceptance.
     function acceptAndPost(uint24 seat, Claim calldata claim, Proposal calldata next) external;
 
@@ -128,6 +146,30 @@ interface IBridge is IHeaders {
     /// @notice Ends a game whose clock has run out, or returns the bond of one whose claim is dead. Anyone may.
     function settle(uint24 game, bytes32 claimId) external;
 
+    /// @notice Holds every claim whose window is open and that has at most one new leaf, with one bond as
+    /// value. A held claim cannot advance the bridge until its header, and its new leaf if any, are proven.
+    /// If they are not proven before `postedAt + window + clock`, the claim lapses.
+    /// @dev Only the value can make this fail. Only timestamps count, so the alarm also holds a claim that
+    /// is posted after it in the same second.
+    /// @dev A longer claim still needs a game, and a lie signed with old keys a refutation.
+    function raiseAlarm() external payable;
+
+    /// @notice Proves a pending claim with at most one new leaf, by the rules of a defence in a game. Anyone
+    /// may, before `postedAt + window + clock`, whether or not the claim is held.
+    /// @dev A part that is proven already, in a game or for a copy, is skipped and its evidence ignored.
+    /// @param handover A final or near-final handover to the new leaf; ignored if there is none.
+    function proveClaim(
+        uint24 seat,
+        Claim calldata claim,
+        bytes calldata handover,
+        bytes calldata finalityProof
+    ) external;
+
+    /// @notice Credits an alarm's stake to its raiser, if any claim was defeated after the alarm and no later
+    /// than `raisedAt + window + 2 * clock`. Anyone may, once, at any time.
+    /// @dev Without such a defeat the stake is burned: it stays here, and nobody is ever owed it.
+    function reclaimStake(uint40 alarm) external;
+
     /// @notice Adds the value to the reward pool. It cannot be taken back.
     function fund() external payable;
 
@@ -147,4 +189,11 @@ interface IBridge is IHeaders {
 
     /// @notice The game seats from `first` on, vacant ones too.
     function games(uint24 first, uint24 count) external view returns (Game[] memory);
+
+    /// @notice When the claim in each seat from `first` on was proven, in the order of `claims`.
+    /// @dev A time counts for a claim only if it is before that claim's own `postedAt + window + clock`.
+    function proofs(uint24 first, uint24 count) external view returns (Proven[] memory);
+
+    /// @notice The alarms from `first` on. The page ends at the last alarm, so it may be short or empty.
+    function alarms(uint40 first, uint24 count) external view returns (Alarm[] memory);
 }
