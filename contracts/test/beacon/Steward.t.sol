@@ -6,7 +6,7 @@ import {Fork, ForkTable} from "../../src/beacon/ForkTable.sol";
 import {ELECTRA, GLOAS, PERIOD} from "../support/Beacon.sol";
 import {Story, TRUE} from "../support/Story.sol";
 import {skip, vm} from "../support/Test.sol";
-import {FIRST_PERIOD, InWorld, LIAR, RELAYER, STEWARD, TIMELOCK, WATCHER} from "../support/World.sol";
+import {CHALLENGER, FIRST_PERIOD, InWorld, LIAR, RELAYER, STEWARD, TIMELOCK} from "../support/World.sol";
 
 /// @notice The fork table, and what its steward can and cannot do.
 contract StewardTest is InWorld {
@@ -113,7 +113,7 @@ contract StewardTest is InWorld {
 
         early.prove(early.challenge(LIAR, 0, 1));
         early.prove(early.challengeHeader(LIAR));
-        lie.refute(WATCHER, 2);
+        lie.refute(CHALLENGER, 2);
         uint24 game = late.challenge(LIAR, 0, 1);
         vm.expectRevert(Verifier.BadCommitteeBranch.selector);
         late.prove(game);

@@ -9,6 +9,7 @@ import {skip, vm} from "../support/Test.sol";
 import {
     ACCOMPLICE,
     BOND,
+    CHALLENGER,
     CLOCK,
     COLLATERAL,
     FIRST_PERIOD,
@@ -16,7 +17,6 @@ import {
     LIAR,
     PURSE,
     RELAYER,
-    WATCHER,
     WINDOW,
     lastSlotOf,
     timeOf
@@ -29,7 +29,7 @@ contract DisputesTest is InWorld {
         for (uint32 leaf = 3; leaf < 20; ++leaf) {
             vm.warp(timeOf(lastSlotOf(20)));
             Story lie = world.lie(20, leaf);
-            uint24 game = lie.challengePiece(WATCHER, leaf);
+            uint24 game = lie.challengePiece(CHALLENGER, leaf);
             lie.bisect(game, leaf);
             vm.assertEq(lie.gameAt(game).index, leaf);
             bytes memory handover = lie.trueHandover(leaf, true);
@@ -42,7 +42,7 @@ contract DisputesTest is InWorld {
 
             lie.settle(game);
 
-            vm.assertEq(bridge.credit(WATCHER), (leaf - 2) * (BOND + COLLATERAL / 2));
+            vm.assertEq(bridge.credit(CHALLENGER), (leaf - 2) * (BOND + COLLATERAL / 2));
         }
     }
 
@@ -151,7 +151,7 @@ contract DisputesTest is InWorld {
     function test_G1_aSilentLiarLosesAtAnyTurnAndIsNeverAccepted() public {
         for (uint256 i; i < 3; ++i) {
             Story lie = world.lie(12, 5);
-            uint24 game = i == 0 ? lie.challengeHeader(WATCHER) : lie.challenge(WATCHER, 2, 1);
+            uint24 game = i == 0 ? lie.challengeHeader(CHALLENGER) : lie.challenge(CHALLENGER, 2, 1);
             if (i == 2) lie.bisect(game, 5);
             skip(WINDOW);
             expect(IBridge.GamesOpen.selector, 1);
@@ -159,7 +159,7 @@ contract DisputesTest is InWorld {
 
             bytes32 id = lie.id();
             vm.expectEmit(address(bridge));
-            emit IBridge.ClaimDefeated(id, 1, WATCHER);
+            emit IBridge.ClaimDefeated(id, 1, CHALLENGER);
             lie.settle(game);
 
             expect(IBridge.NoSuchClaim.selector, 1, uint256(id));
@@ -171,7 +171,7 @@ contract DisputesTest is InWorld {
         Story lie = world.lie(12, 5);
         skip(WINDOW - 1);
         (uint24 proven, uint24 abandoned) = (lie.challenge(ACCOMPLICE, 0, 1), lie.challenge(ACCOMPLICE, 2, 1));
-        uint24 game = lie.challenge(WATCHER, 2, 1);
+        uint24 game = lie.challenge(CHALLENGER, 2, 1);
         lie.open(abandoned);
         skip(CLOCK - 1);
         lie.prove(proven);
@@ -185,13 +185,13 @@ contract DisputesTest is InWorld {
         skip(1);
         lie.settle(game);
 
-        vm.assertEq(bridge.credit(WATCHER), BOND + COLLATERAL / 2);
+        vm.assertEq(bridge.credit(CHALLENGER), BOND + COLLATERAL / 2);
     }
 
     function test_G1_aLastCommitteeOfTheLiarsOwnProvesTheHeaderButNotItself() public {
         Story lie = world.lie(12, 11);
         lie.prove(lie.challengeHeader(ACCOMPLICE));
-        uint24 game = lie.challengePiece(WATCHER, 11);
+        uint24 game = lie.challengePiece(CHALLENGER, 11);
         bytes memory handover = beacon.handover(FIRST_PERIOD + 10, 666, lie.committee(11), true);
 
         vm.expectRevert(SyncCommittee.NotThisCommittee.selector);
@@ -216,22 +216,22 @@ contract DisputesTest is InWorld {
 
     function test_G3_aDeadClaimsOtherGamesGetTheirBondsBackWhateverTheirClocks() public {
         Story lie = world.lie(12, 5);
-        (uint24 winning, uint24 late) = (lie.challengeHeader(ACCOMPLICE), lie.challenge(WATCHER, 2, 1));
+        (uint24 winning, uint24 late) = (lie.challengeHeader(ACCOMPLICE), lie.challenge(CHALLENGER, 2, 1));
         lie.open(late);
         skip(CLOCK);
-        uint24 running = lie.challenge(WATCHER, 0, 1);
+        uint24 running = lie.challenge(CHALLENGER, 0, 1);
         lie.settle(winning);
 
         // Nothing more can happen to the claim, and its seat is not given away while a game points at it.
         expect(IBridge.NoSuchClaim.selector, 1, uint256(lie.id()));
         lie.prove(running);
         expect(IBridge.NoSuchClaim.selector, 1, uint256(lie.id()));
-        lie.challengeHeader(WATCHER);
+        lie.challengeHeader(CHALLENGER);
         lie.settle(late);
         vm.assertEq(world.truth(12).seat(), 2);
         lie.settle(running);
 
-        vm.assertEq(bridge.credit(WATCHER), 2 * BOND);
+        vm.assertEq(bridge.credit(CHALLENGER), 2 * BOND);
         vm.assertEq(bridge.credit(LIAR), 0);
         vm.assertEq(world.truth(12).seat(), 1);
     }

@@ -12,12 +12,12 @@ import {Story, TRUE} from "../support/Story.sol";
 import {skip, vm} from "../support/Test.sol";
 import {
     BOND,
+    CHALLENGER,
     CLOCK,
     FIRST_PERIOD,
     InWorld,
     LIAR,
     RELAYER,
-    WATCHER,
     WINDOW,
     lastSlotOf
 } from "../support/World.sol";
@@ -36,8 +36,8 @@ contract MovesTest is InWorld {
 
     function test_G1_theWindowIsOpenToItsLastSecond() public {
         skip(WINDOW - 1);
-        lie.challengeHeader(WATCHER);
-        lie.challenge(WATCHER, 4, 1);
+        lie.challengeHeader(CHALLENGER);
+        lie.challenge(CHALLENGER, 4, 1);
         vm.assertEq(bridge.claims(lie.seat(), 1)[0].openGames, 2);
     }
 
@@ -75,7 +75,7 @@ contract MovesTest is InWorld {
     }
 
     function test_G1_anOpeningHashesToTheNode() public {
-        uint24 game = lie.challenge(WATCHER, 4, 1);
+        uint24 game = lie.challenge(CHALLENGER, 4, 1);
         (Target memory target, bytes32[] memory descendants) = (lie.target(game), truth.descendants(game));
 
         vm.expectRevert(IBridge.WrongDescendants.selector);
@@ -83,7 +83,7 @@ contract MovesTest is InWorld {
     }
 
     function test_G1_anOpeningGoesDownAWholeRound() public {
-        uint24 game = lie.challenge(WATCHER, 4, 1);
+        uint24 game = lie.challenge(CHALLENGER, 4, 1);
         Target memory target = lie.target(game);
         bytes32[] memory nodes;
         vm.expectRevert(IBridge.WrongDescendants.selector);
@@ -100,12 +100,12 @@ contract MovesTest is InWorld {
     }
 
     function test_G1_onlyTheChallengerPicks() public {
-        uint24 game = lie.challenge(WATCHER, 4, 1);
+        uint24 game = lie.challenge(CHALLENGER, 4, 1);
         lie.open(game);
         Target memory target = lie.target(game);
         (uint8 offset, Node memory node) = lie.pickOf(game, 16);
 
-        expect(IBridge.NotChallenger.selector, uint160(WATCHER));
+        expect(IBridge.NotChallenger.selector, uint160(CHALLENGER));
         bridge.pick(target, offset, node);
     }
 
@@ -125,7 +125,7 @@ contract MovesTest is InWorld {
     }
 
     function test_G1_eachMoveWaitsForItsTurn() public {
-        uint24 game = lie.challenge(WATCHER, 2, 5);
+        uint24 game = lie.challenge(CHALLENGER, 2, 5);
         (Target memory target, Claim memory claim, bytes memory proof) =
             (lie.target(game), lie.claim(), lie.finalityProof());
         expect(IBridge.OutOfTurn.selector, uint8(Turn.Open));
@@ -166,7 +166,7 @@ contract MovesTest is InWorld {
     }
 
     function test_G1_theTrueHandoverDoesNotProveAFalseLeaf() public {
-        uint24 game = lie.challenge(WATCHER, 0, 21);
+        uint24 game = lie.challenge(CHALLENGER, 0, 21);
         bytes memory handover = truth.handover(21);
 
         expect(IBridge.WrongCommittee.selector, uint256(truth.committee(21)));
@@ -177,7 +177,7 @@ contract MovesTest is InWorld {
         for (uint32 index = 3; index < 5; ++index) {
             // Leaf 3 follows the base's last committee, and leaf 4 a leaf that takes a path.
             Story story = world.lie(40, index);
-            uint24 game = story.challenge(WATCHER, 0, index);
+            uint24 game = story.challenge(CHALLENGER, 0, index);
             (Target memory target, Claim memory claim) = (story.target(game), story.claim());
             Predecessor memory before = story.predecessor(index);
             before.committee = story.committee(index);
@@ -189,7 +189,7 @@ contract MovesTest is InWorld {
     }
 
     function test_G1_aProofIsAboutTheGamesOwnClaim() public {
-        uint24 game = lie.challenge(WATCHER, 0, 21);
+        uint24 game = lie.challenge(CHALLENGER, 0, 21);
         (Target memory target, Claim memory other) = (lie.target(game), lie.claim());
         (other.baseSize, other.baseCommittee) = (21, lie.committee(21));
         Predecessor memory before;
@@ -199,7 +199,7 @@ contract MovesTest is InWorld {
         bridge.proveLeaf(target, other, before, proof);
 
         (target, other, proof) =
-        (lie.target(lie.challengeHeader(WATCHER)), truth.claim(), truth.finalityProof());
+        (lie.target(lie.challengeHeader(CHALLENGER)), truth.claim(), truth.finalityProof());
         expect(IBridge.NoSuchClaim.selector, 2, uint256(truth.id()));
         bridge.proveHeader(target, other, proof);
     }
@@ -230,7 +230,7 @@ contract MovesTest is InWorld {
             Story story = world.tell(40, TRUE);
             story.setHeader(wrong);
             story.post(LIAR);
-            uint24 game = story.challengeHeader(WATCHER);
+            uint24 game = story.challengeHeader(CHALLENGER);
 
             vm.expectRevert(abi.encodeWithSelector(IBridge.WrongHeader.selector, header));
             story.proveWith(game, proof);
@@ -251,7 +251,7 @@ contract MovesTest is InWorld {
         uint256 beforeTheGame = vm.snapshotState();
         uint24 game = truth.challenge(LIAR, 2, 1);
         vm.revertToState(beforeTheGame);
-        vm.assertEq(lie.challenge(WATCHER, 2, 1), game);
+        vm.assertEq(lie.challenge(CHALLENGER, 2, 1), game);
 
         expect(IBridge.NoSuchClaim.selector, 2, uint256(truth.id()));
         truth.open(game);
@@ -276,13 +276,13 @@ contract MovesTest is InWorld {
     }
 
     function test_G3_aChallengeDoesNotLandOnTheNextClaimInASeat() public {
-        lie.refute(WATCHER, 21);
+        lie.refute(CHALLENGER, 21);
         vm.assertEq(world.truth(40).seat(), lie.seat());
 
         expect(IBridge.NoSuchClaim.selector, 2, uint256(lie.id()));
-        lie.challengeHeader(WATCHER);
+        lie.challengeHeader(CHALLENGER);
         expect(IBridge.NoSuchClaim.selector, 2, uint256(lie.id()));
-        lie.challenge(WATCHER, 4, 1);
+        lie.challenge(CHALLENGER, 4, 1);
     }
 
     function test_G7_aGameEndsOnce() public {
@@ -306,8 +306,8 @@ contract MovesTest is InWorld {
         truth.prove(1);
         truth.prove(3);
         Story other = world.lie(40, 5);
-        lie.refute(WATCHER, 21);
-        other.refute(WATCHER, 5);
+        lie.refute(CHALLENGER, 21);
+        other.refute(CHALLENGER, 5);
 
         uint24[3] memory games = [uint24(3), 1, 4];
         uint24[3] memory claims = [uint24(3), 2, 4];

@@ -7,6 +7,7 @@ import {Story, TRUE} from "../support/Story.sol";
 import {skip, vm} from "../support/Test.sol";
 import {
     BOND,
+    CHALLENGER,
     CHECKPOINT,
     COLLATERAL,
     InWorld,
@@ -14,7 +15,6 @@ import {
     PURSE,
     RELAYER,
     REWARD,
-    WATCHER,
     WINDOW,
     timeOf
 } from "../support/World.sol";
@@ -55,11 +55,11 @@ contract PayoutsTest is InWorld {
         story.accept();
 
         vm.expectEmit(address(bridge));
-        emit IBridge.Withdrawn(RELAYER, WATCHER, COLLATERAL);
-        _withdraw(RELAYER, WATCHER);
-        _withdraw(RELAYER, WATCHER);
+        emit IBridge.Withdrawn(RELAYER, CHALLENGER, COLLATERAL);
+        _withdraw(RELAYER, CHALLENGER);
+        _withdraw(RELAYER, CHALLENGER);
 
-        vm.assertEq(WATCHER.balance, PURSE + COLLATERAL);
+        vm.assertEq(CHALLENGER.balance, PURSE + COLLATERAL);
         vm.assertEq(address(bridge).balance, COLLATERAL);
     }
 
@@ -81,9 +81,9 @@ contract PayoutsTest is InWorld {
 
         expect(IBridge.TransferFailed.selector, uint160(address(wallet)));
         _withdraw(address(wallet), address(wallet));
-        _withdraw(address(wallet), WATCHER);
+        _withdraw(address(wallet), CHALLENGER);
 
-        vm.assertEq(WATCHER.balance, PURSE + COLLATERAL + COLLATERAL / 2 + 2 * BOND);
+        vm.assertEq(CHALLENGER.balance, PURSE + COLLATERAL + COLLATERAL / 2 + 2 * BOND);
     }
 
     function test_G7_withdrawingAgainFromWithinAPayoutGetsNothing() public {

@@ -8,13 +8,13 @@ import {skip, vm} from "../support/Test.sol";
 import {
     ACCOMPLICE,
     BOND,
+    CHALLENGER,
     CHECKPOINT,
     CLOCK,
     COLLATERAL,
     FIRST_PERIOD,
     InWorld,
     LIAR,
-    WATCHER,
     WINDOW
 } from "../support/World.sol";
 
@@ -25,10 +25,10 @@ contract RefutationTest is InWorld {
         for (uint32 leaf = 3; leaf < 12; ++leaf) {
             Story lie = world.lie(12, leaf);
 
-            lie.refute(WATCHER, leaf);
+            lie.refute(CHALLENGER, leaf);
 
             vm.assertTrue(world.status(lie) == Status.Vacant);
-            vm.assertEq(bridge.credit(WATCHER), (leaf - 2) * (COLLATERAL / 2));
+            vm.assertEq(bridge.credit(CHALLENGER), (leaf - 2) * (COLLATERAL / 2));
         }
     }
 
@@ -40,7 +40,7 @@ contract RefutationTest is InWorld {
         lie.prove(lie.challengeHeader(ACCOMPLICE));
         skip(WINDOW + 2 * CLOCK);
 
-        lie.refute(WATCHER, 21);
+        lie.refute(CHALLENGER, 21);
 
         expect(IBridge.NoSuchClaim.selector, 1, uint256(lie.id()));
         lie.accept();
@@ -48,29 +48,29 @@ contract RefutationTest is InWorld {
 
     function test_G8_aChallengerRefutesInsteadOfPickingAndKeepsItsBond() public {
         Story lie = world.lie(12, 5);
-        uint24 game = lie.challenge(WATCHER, 2, 1);
+        uint24 game = lie.challenge(CHALLENGER, 2, 1);
         skip(CLOCK - 1);
         lie.open(game);
 
-        lie.refute(WATCHER, 5);
+        lie.refute(CHALLENGER, 5);
         vm.assertTrue(world.status(lie) == Status.Defeated);
         lie.settle(game);
 
-        vm.assertEq(bridge.credit(WATCHER), BOND + COLLATERAL / 2);
+        vm.assertEq(bridge.credit(CHALLENGER), BOND + COLLATERAL / 2);
     }
 
     function test_G3_aRefutationCopiedFromTheMempoolTakesTheRewardButNotTheBond() public {
         Story lie = world.lie(12, 5);
-        uint24 game = lie.challenge(WATCHER, 2, 1);
+        uint24 game = lie.challenge(CHALLENGER, 2, 1);
         lie.open(game);
         lie.refute(ACCOMPLICE, 5);
 
         expect(IBridge.NoSuchClaim.selector, 1, uint256(lie.id()));
-        lie.refute(WATCHER, 5);
+        lie.refute(CHALLENGER, 5);
         skip(CLOCK);
         lie.settle(game);
 
-        vm.assertEq(bridge.credit(WATCHER), BOND);
+        vm.assertEq(bridge.credit(CHALLENGER), BOND);
     }
 
     function test_G4_aLiarThatRefutesItselfDoesSoOnceForHalf() public {
@@ -88,7 +88,7 @@ contract RefutationTest is InWorld {
         lie.accept();
 
         expect(IBridge.NoSuchClaim.selector, 1, uint256(lie.id()));
-        lie.refute(WATCHER, 5);
+        lie.refute(CHALLENGER, 5);
     }
 
     function test_G3_aTrueLeafCannotBeRefuted() public {
@@ -103,7 +103,7 @@ contract RefutationTest is InWorld {
         bytes memory handover = lie.trueHandover(5, false);
 
         vm.expectRevert(IBridge.HandoverNotFinal.selector);
-        lie.refuteWith(WATCHER, 5, handover);
+        lie.refuteWith(CHALLENGER, 5, handover);
     }
 
     function test_G3_aRefutationIsOfTheClaimsOwnLeaves() public {
@@ -140,7 +140,7 @@ contract RefutationTest is InWorld {
             (world.tellAt(1, TRUE, CHECKPOINT), world.truth(12), world.lie(12, 1));
 
         truth.refuteWith(LIAR, 1, lie.handover(1));
-        lie.refute(WATCHER, 1);
+        lie.refute(CHALLENGER, 1);
 
         vm.assertTrue(world.status(truth) == Status.Vacant && world.status(lie) == Status.Vacant);
         world.assertShows(checkpoint);

@@ -1,19 +1,19 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
-import {ClaimSeat, Game, State, Status, Turn} from "../../src/game/Types.sol";
+import {Alarm, ClaimSeat, Game, State, Status, Turn} from "../../src/game/Types.sol";
 import {PlainTree} from "../support/PlainTree.sol";
 import {vm} from "../support/Test.sol";
 import {
     ACCOMPLICE,
     BOND,
+    CHALLENGER,
     COLLATERAL,
     FIRST_PERIOD,
     InWorld,
     LIAR,
     PURSE,
-    RELAYER,
-    WATCHER
+    RELAYER
 } from "../support/World.sol";
 import {Players, Tally} from "./Players.sol";
 
@@ -23,6 +23,9 @@ contract InvariantsTest is InWorld {
         address target;
         bytes4[] selectors;
     }
+
+    /// @dev The number of fields in a `Tally`.
+    uint256 private constant OUTCOMES = 17;
 
     Players private players;
 
@@ -43,37 +46,41 @@ contract InvariantsTest is InWorld {
     }
 
     /// @dev One function, because the fuzzer would play all its runs again for each.
-    function invariant_G1_G5_G7() public {
+    function invariant_G1_G5_G7_G9() public {
         _assertSolvent();
         _assertMonotone();
         _assertTrue();
+        _assertAlarmsAndProofs();
     }
 
-    /// @notice Every stake comes out in the end, and the honest have lost nothing.
+    /// @notice Every stake comes out in the end, and the honest have lost only the stakes of alarms that no
+    /// defeat followed in time.
     function afterInvariant() public {
         players.finish();
 
-        invariant_G1_G5_G7();
-        vm.assertEq(address(bridge).balance, bridge.state().rewardPool + _burned(0));
-        vm.assertGe(RELAYER.balance, PURSE);
-        vm.assertGe(WATCHER.balance, PURSE);
+        invariant_G1_G5_G7_G9();
+        vm.assertEq(address(bridge).balance, bridge.state().rewardPool + _burned(0) + _alarmStakes());
+        vm.assertGe(RELAYER.balance + _alarmStakes(RELAYER), PURSE);
+        vm.assertGe(CHALLENGER.balance + _alarmStakes(CHALLENGER), PURSE);
     }
 
     /// @dev `act` hashes its argument, so these are runs like the fuzzer's.
     function test_aFewRunsReachEveryOutcome() public {
         uint256 start = vm.snapshotState();
-        uint256[8] memory reached;
-        for (uint256 run; run < 8; ++run) {
+        uint256[OUTCOMES] memory reached;
+        for (uint256 run; run < 24; ++run) {
             vm.revertToState(start);
             for (uint256 i; i < 128; ++i) {
                 players.act(run);
             }
-            uint256[8] memory counts = abi.decode(abi.encode(players.tally()), (uint256[8]));
-            for (uint256 i; i < 8; ++i) {
+            bytes memory tally = abi.encode(players.tally());
+            vm.assertEq(tally.length, 32 * OUTCOMES);
+            uint256[OUTCOMES] memory counts = abi.decode(tally, (uint256[17]));
+            for (uint256 i; i < OUTCOMES; ++i) {
                 reached[i] += counts[i];
             }
         }
-        for (uint256 i; i < 8; ++i) {
+        for (uint256 i; i < OUTCOMES; ++i) {
             vm.assertGe(reached[i], 1);
         }
     }
@@ -84,7 +91,7 @@ contract InvariantsTest is InWorld {
         (ClaimSeat[] memory claims, Game[] memory games) =
             (bridge.claims(1, state.claimSeats), bridge.games(1, state.gameSeats));
         uint256 pending;
-        uint256 owed = state.rewardPool;
+        uint256 owed = state.rewardPool + _alarmStakes();
         for (uint256 i; i < games.length; ++i) {
             if (games[i].turn == Turn.Vacant) continue;
             owed += BOND;
@@ -95,7 +102,7 @@ contract InvariantsTest is InWorld {
             vm.assertEq(claims[i].openGames, 0);
         }
         for (uint256 i; i < 4; ++i) {
-            owed += bridge.credit([RELAYER, WATCHER, LIAR, ACCOMPLICE][i]);
+            owed += bridge.credit([RELAYER, CHALLENGER, LIAR, ACCOMPLICE][i]);
         }
         vm.assertEq(address(bridge).balance, owed + pending * COLLATERAL + _burned(pending));
     }
@@ -118,6 +125,27 @@ contract InvariantsTest is InWorld {
         }
         vm.assertEq(state.root, PlainTree.root(leaves, 0, state.size));
         vm.assertEq(state.lastCommittee, committee);
+    }
+
+    function _assertAlarmsAndProofs() private view {
+        vm.assertEq(abi.encode(bridge.alarms(0, type(uint24).max)), abi.encode(players.alarms()));
+        for (uint24 seat = bridge.state().claimSeats; seat != 0; --seat) {
+            vm.assertEq(abi.encode(bridge.proofs(seat, 1)[0]), abi.encode(players.proven(seat)));
+        }
+    }
+
+    /// @dev The stakes that have not been reclaimed, whether they still can be or are burned.
+    function _alarmStakes() private view returns (uint256 total) {
+        for (uint256 i; i < 4; ++i) {
+            total += _alarmStakes([RELAYER, CHALLENGER, LIAR, ACCOMPLICE][i]);
+        }
+    }
+
+    function _alarmStakes(address raiser) private view returns (uint256 total) {
+        Alarm[] memory alarms = players.alarms();
+        for (uint256 i; i < alarms.length; ++i) {
+            if (alarms[i].raiser == raiser && !alarms[i].isReclaimed) total += BOND;
+        }
     }
 
     function _burned(uint256 pending) private view returns (uint256) {

@@ -149,6 +149,16 @@ contract Story {
         else _bridge.proveLeaf(target(game), _claim, predecessor(live.index), evidence);
     }
 
+    /// @notice Proves the claim outside a game. If its last leaf is `lieFrom`, that takes a true committee's
+    /// keys.
+    function proveClaim() external {
+        proveClaimWith(handover(_claim.size - 1), finalityProof());
+    }
+
+    function proveClaimWith(bytes memory handover_, bytes memory finalityProof_) public {
+        _bridge.proveClaim(seat, _claim, handover_, finalityProof_);
+    }
+
     function refute(address sender, uint32 index) external {
         refuteWith(sender, index, trueHandover(index, true));
     }

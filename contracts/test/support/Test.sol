@@ -3,6 +3,12 @@ pragma solidity ^0.8.28;
 
 /// @notice The Foundry cheatcodes that the tests use.
 interface Vm {
+    struct Log {
+        bytes32[] topics;
+        bytes data;
+        address emitter;
+    }
+
     function assertEq(address left, address right) external pure;
     function assertEq(bytes32 left, bytes32 right) external pure;
     function assertEq(uint256 left, uint256 right) external pure;
@@ -25,10 +31,12 @@ interface Vm {
     /// @dev The optimizer takes `block.timestamp` for constant within a call, which `warp` makes untrue.
     function getBlockTimestamp() external view returns (uint256);
     function getCode(string calldata artifact) external view returns (bytes memory);
+    function getRecordedLogs() external returns (Log[] memory);
     function load(address account, bytes32 slot) external view returns (bytes32);
     function mockCall(address callee, bytes calldata data, bytes calldata returnData) external;
     function mockCallRevert(address callee, bytes calldata data, bytes calldata revertData) external;
     function prank(address sender) external;
+    function recordLogs() external;
     function revertToState(uint256 snapshot) external returns (bool);
     function snapshotState() external returns (uint256 snapshot);
     function warp(uint256 timestamp) external;

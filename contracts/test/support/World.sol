@@ -23,7 +23,7 @@ uint128 constant REWARD = 1 gwei;
 uint256 constant PURSE = 1000 ether;
 
 address constant RELAYER = address(0xa1);
-address constant WATCHER = address(0xa2);
+address constant CHALLENGER = address(0xa2);
 address constant LIAR = address(0xb1);
 address constant ACCOMPLICE = address(0xb2);
 address constant STEWARD = address(0xc1);
@@ -48,7 +48,7 @@ contract World {
         beacon = Beacon(vm.deployCode("Beacon.sol:Beacon"));
         deployVerifier(beacon.forks(), STEWARD);
         for (uint256 i; i < 4; ++i) {
-            vm.deal([RELAYER, WATCHER, LIAR, ACCOMPLICE][i], PURSE);
+            vm.deal([RELAYER, CHALLENGER, LIAR, ACCOMPLICE][i], PURSE);
         }
         vm.warp(timeOf(CHECKPOINT));
         deploy(terms());
@@ -112,6 +112,11 @@ contract World {
         Story story = truth(size);
         vm.warp(vm.getBlockTimestamp() + WINDOW);
         story.acceptAndWithdraw(RELAYER, RELAYER);
+    }
+
+    function raiseAlarm(address raiser) external {
+        vm.prank(raiser);
+        bridge.raiseAlarm{value: BOND}();
     }
 
     function status(Story story) external view returns (Status) {
