@@ -1,12 +1,12 @@
 //! What has been verified of the source chain, from one trusted committee on. Pure.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use alloy::primitives::B256;
 use rayon::prelude::*;
 
 use crate::{
-    beacon::{BeaconHeader, Committee, Error, Evidence, ForkTable, Header, Update, Verified},
+    beacon::{BeaconHeader, Committee, Error, Evidence, ForkTable, Header, SHORTEST_EPOCH, Update, Verified},
     tree::{Position, Tree},
 };
 
@@ -53,6 +53,14 @@ pub struct Finality {
     pub proof: Evidence,
 }
 
+/// An update that has been verified, which another copy of the history can take without that work.
+pub struct Proven {
+    update: Update,
+    /// The root of the committee that signed it.
+    committee: B256,
+    verified: Verified,
+}
+
 #[derive(Clone, Copy)]
 struct Block {
     root: B256,
@@ -65,8 +73,8 @@ pub struct History {
     forks: ForkTable,
     tree: Tree,
     /// By the period that they leave.
-    handovers: BTreeMap<u64, Evidence>,
-    keys: BTreeMap<u64, Committee>,
+    handovers: BTreeMap<u64, Arc<Evidence>>,
+    keys: BTreeMap<u64, Arc<Committee>>,
     /// By slot and period.
     finalities: BTreeMap<(u64, u64), Finality>,
     /// Finalized blocks, by slot.
@@ -110,7 +118,7 @@ impl History {
 
     /// The handover from this period to the next.
     pub fn handover(&self, period: u64) -> Option<&Evidence> {
-        self.handovers.get(&period)
+        self.handovers.get(&period).map(Arc::as_ref)
     }
 
     /// The last few finality proofs, latest first.
@@ -127,14 +135,41 @@ impl History {
     pub fn add_keys(&mut self, period: u64, keys: &Committee) -> bool {
         let matches = self.committee(period) == Some(keys.root());
         if matches {
-            insert_latest(&mut self.keys, period, keys.clone());
+            insert_latest(&mut self.keys, period, Arc::new(keys.clone()));
         }
         matches
     }
 
     /// Verifies updates, on every core, and takes all that they prove. Those whose committee's keys are not
     /// known are passed over. Each comes with a tag, such as its source, which is returned with any rejection.
-    pub fn add_updates<T: Copy + Sync>(&mut self, mut updates: Vec<(T, Update)>) -> Vec<(T, Rejection)> {
+    pub fn add_updates<T: Copy>(&mut self, updates: Vec<(T, Update)>) -> Vec<(T, Rejection)> {
+        self.verify_and_take(updates).1
+    }
+
+    /// Like [`add_updates`](Self::add_updates), and keeps what was verified for [`add_proven`](Self::add_proven).
+    pub fn prove_updates(&mut self, updates: Vec<Update>) -> (Vec<Proven>, Vec<Rejection>) {
+        let (proven, rejections) = self.verify_and_take(updates.into_iter().map(|u| ((), u)).collect());
+        (proven, rejections.into_iter().map(|((), rejection)| rejection).collect())
+    }
+
+    /// Takes what a copy has verified, but for what was signed by a committee that this one does not hold.
+    /// The result is the conflicts with what it held.
+    pub fn add_proven(&mut self, proven: Vec<Proven>) -> Vec<Rejection> {
+        let mut conflicts = Vec::new();
+        for Proven { update, committee, verified } in proven {
+            if self.committee(update.period()) == Some(committee)
+                && let Err(conflict @ Rejection::Conflict(_)) = self.take(&update, verified)
+            {
+                conflicts.push(conflict);
+            }
+        }
+        conflicts
+    }
+
+    fn verify_and_take<T: Copy>(
+        &mut self,
+        mut updates: Vec<(T, Update)>,
+    ) -> (Vec<Proven>, Vec<(T, Rejection)>) {
         updates.sort_by_key(|(_, update)| update.period());
         let copies = || updates.chunk_by(|a, b| a.1 == b.1);
         let distinct: Vec<&Update> = copies().map(|copies| &copies[0].1).collect();
@@ -144,26 +179,38 @@ impl History {
         let named: BTreeMap<u64, &Committee> = named.collect();
         let guesses: Vec<_> = (distinct.par_iter())
             .map(|update| {
-                let keys =
-                    self.keys.get(&update.period()).or_else(|| named.get(&update.period()).copied())?;
+                let held = self.keys.get(&update.period()).map(Arc::as_ref);
+                let keys = held.or_else(|| named.get(&update.period()).copied())?;
                 Some((keys.root(), update.verify(&self.forks, keys)))
             })
             .collect();
 
-        let mut rejections = Vec::new();
-        for ((copies, update), guess) in copies().zip(&distinct).zip(guesses) {
+        let (mut proven, mut rejections) = (Vec::new(), Vec::new());
+        for ((copies, &update), guess) in copies().zip(&distinct).zip(guesses) {
             let period = update.period();
+            let Some(committee) = self.committee(period) else { continue };
             let verified = match (guess, self.keys.get(&period)) {
-                (Some((root, verified)), _) if Some(root) == self.committee(period) => verified,
+                (Some((root, verified)), _) if root == committee => verified,
                 (_, Some(keys)) => update.verify(&self.forks, keys),
                 (_, None) => continue,
             };
-            let verified = verified.map_err(|error| Rejection::Invalid(period, error));
-            if let Err(why) = verified.and_then(|verified| self.take(update, verified)) {
+            let taken = verified.map_err(|error| Rejection::Invalid(period, error)).and_then(|verified| {
+                proven.push(Proven { update: update.clone(), committee, verified: verified.clone() });
+                self.take(update, verified)
+            });
+            if let Err(why) = taken {
                 rejections.extend(copies.iter().map(|(tag, _)| (*tag, why.clone())));
             }
         }
-        rejections
+        (proven, rejections)
+    }
+
+    /// A summary that changes whenever updates add something.
+    pub(crate) fn extent(&self) -> impl PartialEq + use<> {
+        let last = self.last_period();
+        let near_final = self.handovers.values().filter(|handover| !handover.is_final()).count();
+        let finalities: Vec<(u64, u64)> = self.finalities.keys().copied().collect();
+        (last, self.committee(last), near_final, finalities, self.blocks.len())
     }
 
     fn take(&mut self, update: &Update, verified: Verified) -> Result<(), Rejection> {
@@ -214,7 +261,7 @@ impl History {
             }
             Some(_) => {}
         }
-        self.handovers.insert(period, handover);
+        self.handovers.insert(period, Arc::new(handover));
         Ok(())
     }
 
@@ -243,6 +290,23 @@ impl History {
     /// What to ask a source about a header whose verdict is unknown. `None` if only waiting can tell.
     pub fn clue(&self, header: &Header) -> Option<Clue> {
         self.examine(header).err().flatten()
+    }
+
+    /// The slot of the first known block at or after a slot.
+    pub fn next_known_slot(&self, slot: u64) -> Option<u64> {
+        self.blocks.range(slot..).next().map(|(slot, _)| *slot)
+    }
+
+    /// Whether the header names a finalized block that is certainly no epoch's checkpoint, so that no finality
+    /// proof of it can exist. A block is the checkpoint of each epoch that begins from its slot until its child's.
+    pub fn cannot_be_proven(&self, header: &Header) -> bool {
+        let mut blocks = self.blocks.range(header.slot..);
+        let (Some((&slot, block)), Some((&child_slot, child))) = (blocks.next(), blocks.next()) else {
+            return false;
+        };
+        (slot, block.root) == (header.slot, header.beacon_root)
+            && child.parent_root == block.root
+            && slot.checked_next_multiple_of(SHORTEST_EPOCH).is_some_and(|boundary| boundary >= child_slot)
     }
 
     fn examine(&self, header: &Header) -> Result<bool, Option<Clue>> {

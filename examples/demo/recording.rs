@@ -46,7 +46,7 @@ async fn setting(feed: Feed, sources: Vec<Source>, origin: Origin) -> Result<Set
     let mut follower =
         Follower::new(sources, History::new(origin.forks, first_period, 0, origin.committee.root()));
     follower.history.add_keys(first_period, &origin.committee);
-    follower.sync(u32::MAX.into(), None).await?;
+    follower.sync(u32::MAX.into()).await?;
     let last = follower.history.finalities().next().filter(|last| last.header.slot > origin.header.slot);
     let last = last.context("the recording has no finalized header after its bootstrap")?;
     println!("The source is a recording of periods {first_period} to {}.", last.period);

@@ -20,6 +20,7 @@ pub use committee::{Absentee, Committee, CommitteeSignature};
 pub use evidence::{Error, Evidence, Handover};
 pub use forks::{Fork, ForkName, ForkTable};
 pub use header::{BeaconHeader, Header, LightHeader, PayloadHeader};
+pub(crate) use network::SHORTEST_EPOCH;
 pub use network::{Genesis, Network, SlotClock};
 pub use update::{Bootstrap, SyncAggregate, Update, Verified};
 

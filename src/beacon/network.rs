@@ -12,6 +12,8 @@ use serde::{
 use super::{Fork, ForkName, ForkTable};
 use crate::input::{self, lenient};
 
+/// The slots in an epoch of Gnosis. The epoch of every network that popos accepts is a multiple of this.
+pub(crate) const SHORTEST_EPOCH: u64 = 16;
 /// The epoch of a fork that is not scheduled.
 const FAR_FUTURE: u64 = u64::MAX;
 
@@ -112,7 +114,7 @@ impl Network {
 
         let slots_per_epoch = match values.get("PRESET_BASE").map_or("mainnet", |preset| preset.trim()) {
             "mainnet" => 32,
-            "gnosis" => 16,
+            "gnosis" => SHORTEST_EPOCH,
             other => bail!(
                 "PRESET_BASE is `{}`, but popos needs the 512 keys and 8,192-slot periods of mainnet or gnosis",
                 input::quote(other)

@@ -20,7 +20,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::{Situation, Watch};
+use super::Situation;
 use crate::{
     game::{challenger::judge, economics},
     history::Verdict,
@@ -86,9 +86,15 @@ impl Metrics {
         ];
     }
 
-    pub(super) fn end_round(&self, problems: &[String], watch: &Watch, rpc: &Rpc) {
+    pub(super) fn end_round(
+        &self,
+        problems: &[String],
+        faults: &[(String, u64)],
+        lacks_fork: bool,
+        rpc: &Rpc,
+    ) {
         // Numbered, since two URLs can differ only in the parts that are secret.
-        let beacons = watch.follower().into_iter().flat_map(|follower| follower.faults()).zip(1..);
+        let beacons = faults.iter().cloned().zip(1..);
         let beacons = beacons.map(|((name, errors), place)| ("beacon", format!("{place} {name}"), errors));
         let rpcs = rpc
             .endpoints()
@@ -97,7 +103,7 @@ impl Metrics {
             .map(|(rpc, place)| ("rpc", format!("{place} {rpc}"), rpc.errors()));
         let mut readings = self.readings();
         readings.errors = beacons.chain(rpcs).collect();
-        readings.lacks_fork = watch.follower().is_some_and(|follower| follower.missing_fork().is_some());
+        readings.lacks_fork = lacks_fork;
         readings.problems = problems.to_vec();
         readings.round_ended_at = Some(Instant::now());
     }

@@ -33,7 +33,7 @@ const ATTEMPTS: u32 = 4;
 const ONCE_TIMEOUT: Duration = Duration::from_secs(900);
 /// The first pause while something is in flight. It doubles, up to the polling interval.
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
-/// If the sources took longer than this, the chain is read again before anything is decided.
+/// How long a round waits for the sources.
 const SNAPSHOT_LIFETIME: Duration = Duration::from_secs(2);
 /// How long a bot that is told to stop takes for a last look at its stakes.
 const LAST_LOOK: Duration = Duration::from_secs(5);
@@ -95,6 +95,8 @@ struct Memory {
     problems: Vec<String>,
     has_failed: bool,
     is_poor: bool,
+    faults: Vec<(String, u64)>,
+    lacks_fork: bool,
 }
 
 #[derive(Default)]
@@ -169,7 +171,7 @@ impl<R: Role> Bot<R> {
             outcome.problems.append(&mut outcome.failures);
         }
         let problems: Vec<String> = outcome.problems.iter().map(|error| format!("{error:#}")).collect();
-        self.metrics.end_round(&problems, &self.watch, &self.reader.rpc);
+        self.metrics.end_round(&problems, &memory.faults, memory.lacks_fork, &self.reader.rpc);
         // Whatever ends the run is the caller's to report.
         if !self.once && !outcome.is_finished {
             outcome.failures.iter().for_each(|failure| warn!("{failure:#}; trying again"));
@@ -180,17 +182,17 @@ impl<R: Role> Bot<R> {
     }
 
     async fn round(&mut self, memory: &mut Memory) -> Result<Outcome> {
-        let (mut snapshot, mut view) = self.reader.read().await?;
-        let read_at = Instant::now();
-        self.watch.check_network(snapshot.genesis_validators_root).await?;
-        memory.snapshot = Some(snapshot.clone());
-        let mut news = self.watch.catch_up(&snapshot, self.poll).await;
-        if read_at.elapsed() > SNAPSHOT_LIFETIME {
-            let earlier = snapshot;
-            (snapshot, view) = self.reader.read().await?;
-            news.has_more |=
-                snapshot.pending().any(|claim| earlier.pending().all(|seen| seen.id != claim.id));
+        let (snapshot, view) = self.reader.read().await?;
+        if memory.snapshot.is_none() {
+            self.watch.check_network(snapshot.genesis_validators_root).await?;
         }
+        memory.snapshot = Some(snapshot.clone());
+        let mut news = self.watch.tell(&[&snapshot], self.poll);
+        let until = tokio::time::Instant::now() + SNAPSHOT_LIFETIME;
+        while news.is_busy && tokio::time::timeout_at(until, self.watch.changed()).await.is_ok() {
+            news = self.watch.tell(&[&snapshot], self.poll);
+        }
+        (memory.faults, memory.lacks_fork) = (news.faults, news.missing_fork.is_some());
 
         let head_seen = memory.head_seen.filter(|(number, _)| *number == view.head.number);
         let (_, seen_at) = *memory.head_seen.insert(head_seen.unwrap_or((view.head.number, Instant::now())));
@@ -199,8 +201,8 @@ impl<R: Role> Bot<R> {
             snapshot,
             view: &view,
             reader: &self.reader,
-            history: self.watch.history()?,
-            is_informed: !news.has_more && !news.may_recover,
+            history: &news.history,
+            is_informed: news.is_informed,
             idle: seen_at.elapsed().as_secs(),
             is_at_rest: self.sender.as_ref().is_none_or(Sender::is_at_rest),
             balance,
@@ -212,8 +214,8 @@ impl<R: Role> Bot<R> {
         mind_money(&mut orders, &situation, self.once, memory);
 
         let mut outcome = Outcome {
-            is_busy: news.has_more || orders.is_busy,
-            has_progressed: news.has_more,
+            is_busy: news.is_busy || orders.is_busy,
+            has_progressed: news.is_busy,
             is_finished: orders.is_finished,
             problems: news
                 .problems

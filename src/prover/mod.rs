@@ -48,10 +48,10 @@ impl Prover {
 
     /// Appends what the sources have by the time `now`. After an error, what was verified is still kept.
     pub async fn follow(&mut self, now: u64) -> Result<()> {
-        let outcome = self.follower.sync(period_of(self.clock.slot_at(now)), None).await;
+        let outcome = self.follower.sync(period_of(self.clock.slot_at(now))).await;
         // Only a challenger judges past headers.
         self.follower.history.forget_before(0, u64::MAX);
-        outcome.map(drop)
+        outcome
     }
 
     pub fn archive(&self) -> Result<Archive> {

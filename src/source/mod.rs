@@ -1,12 +1,15 @@
-//! Where light-client data comes from. No source is trusted: [`Follower`] verifies all that they say.
+//! Where light-client data comes from. No source is trusted: all that they say is verified.
 
+mod examine;
 mod follower;
 mod node;
 mod origin;
 mod recording;
-mod watched;
+mod shared;
+mod state;
+mod sync;
 
-use std::{fmt, path::Path, time::Duration};
+use std::{fmt, path::Path, sync::Arc, time::Duration};
 
 use alloy::primitives::B256;
 use anyhow::{Context, Result, ensure};
@@ -14,6 +17,8 @@ pub use follower::Follower;
 pub use node::{Node, ScheduledFork};
 pub use origin::Origin;
 use recording::Recording;
+pub(crate) use shared::Shared;
+pub(crate) use state::{State, Status};
 
 use crate::{
     beacon::{Bootstrap, Genesis, Network, Update},
@@ -23,7 +28,7 @@ use crate::{
 /// A Beacon API URL, or a folder of saved replies. Errors leave it to the caller to name the source.
 pub enum Source {
     Node(Node),
-    Recording(Recording),
+    Recording(Arc<Recording>),
 }
 
 impl Source {
@@ -40,7 +45,7 @@ impl Source {
             Path::new(source).is_dir(),
             "{shown} is neither a folder nor a URL that starts with http(s)://"
         );
-        Ok(Self::Recording(Recording::new(source.into())))
+        Ok(Self::Recording(Arc::new(Recording::new(source.into()))))
     }
 
     pub fn all(sources: &[String]) -> Result<Vec<Self>> {
@@ -79,7 +84,10 @@ impl Source {
     pub async fn updates(&self, first: u64, last: u64) -> Result<Vec<Update>> {
         match self {
             Self::Node(node) => node.updates(first, last).await,
-            Self::Recording(recording) => recording.updates(first, last),
+            Self::Recording(recording) => {
+                let recording = recording.clone();
+                off_thread(move || recording.updates(first, last)).await
+            }
         }
     }
 
@@ -102,6 +110,16 @@ impl fmt::Display for Source {
             Self::Node(node) => node.endpoint().fmt(f),
             Self::Recording(recording) => f.write_str(&input::quote(&recording.folder().to_string_lossy())),
         }
+    }
+}
+
+/// Runs work that would hold up the runtime's other tasks.
+async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await.map_err(tokio::task::JoinError::try_into_panic) {
+        Ok(value) => value,
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        // The runtime is shutting down, and will drop this task.
+        Err(Err(_)) => std::future::pending().await,
     }
 }
 

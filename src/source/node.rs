@@ -1,6 +1,7 @@
 //! A client of the standard Beacon API.
 
 use std::{
+    fmt::Display,
     sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     time::Duration,
 };
@@ -91,12 +92,13 @@ impl Node {
         optional(self.light_client(route, &[], wire::finality_update).await)
     }
 
-    pub async fn beacon_header(&self, root: B256) -> Result<Option<BeaconHeader>> {
+    /// The header of the block with this root, or at this slot.
+    pub async fn beacon_header(&self, id: impl Display) -> Result<Option<BeaconHeader>> {
         #[derive(Deserialize)]
         struct Entry {
             header: Signed<BeaconHeader>,
         }
-        let found = self.json::<Entry>(&format!("eth/v1/beacon/headers/{root}")).await?;
+        let found = self.json::<Entry>(&format!("eth/v1/beacon/headers/{id}")).await?;
         Ok(found.and_then(|mut found| found.pop()).map(|entry| entry.header.message))
     }
 
@@ -207,6 +209,11 @@ pub(super) fn status_of(error: &anyhow::Error) -> Option<StatusCode> {
 /// Whether the error is one of the ways in which nodes say that they do not have something.
 pub(super) fn is_lacking(error: &anyhow::Error) -> bool {
     status_of(error).is_some_and(|status| matches!(status.as_u16(), 400 | 404 | 500 | 501))
+}
+
+/// Whether the error is one after which the endpoint rests, so that asking again may mend it.
+pub(super) fn is_outage(error: &anyhow::Error) -> bool {
+    error.is::<NetError>() && status_of(error).is_none_or(|status| matches!(status.as_u16(), 429 | 502..=504))
 }
 
 /// "Not found" and "not implemented" are answers.

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use popos::{
-    beacon::{ForkName, Network, period_of, wire},
+    beacon::{BeaconHeader, ForkName, Header, Network, period_of, wire},
     devnet::{
         Chain, Config,
         server::{Server, SharedChain},
@@ -26,7 +26,7 @@ async fn every_recording_verifies_to_what_is_expected() {
         let history = History::new(forks, expected.first_period, 0, bootstrap.current_sync_committee.root());
         let mut follower = Follower::new(vec![recorded.source()], history);
         follower.hints.push(expected.checkpoint.beacon_root);
-        assert!(follower.sync(expected.first_period + expected.size - 1, None).await.unwrap());
+        follower.sync(expected.first_period + expected.size - 1).await.unwrap();
 
         assert_eq!(follower.history.finalities().next().unwrap().header, expected.latest);
         for wanted in &expected.handovers {
@@ -82,7 +82,7 @@ async fn a_node_is_followed_page_by_page_and_asked_about_unseen_headers() {
     let chain = chain.read().clone();
     let history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
     let mut follower = Follower::new(vec![Source::new(&server.url).unwrap()], history);
-    assert!(follower.sync(139, None).await.unwrap());
+    follower.sync(139).await.unwrap();
     assert_eq!(
         follower.history.tree().committees(),
         (0..=140).map(|p| chain.committee(p)).collect::<Vec<_>>()
@@ -90,14 +90,14 @@ async fn a_node_is_followed_page_by_page_and_asked_about_unseen_headers() {
 
     let finalized = follower.history.finalities().next().unwrap().header;
     let unseen = chain.header_at(finalized.slot - 9);
-    let skipped = popos::beacon::Header { slot: 139 * 8192 + 2000, ..unseen };
-    let wrong_root = popos::beacon::Header { beacon_root: finalized.beacon_root, ..unseen };
-    let wrong_hash = popos::beacon::Header { execution_block_hash: finalized.execution_block_hash, ..unseen };
+    let skipped = Header { slot: 139 * 8192 + 2000, ..unseen };
+    let wrong_root = Header { beacon_root: finalized.beacon_root, ..unseen };
+    let wrong_hash = Header { execution_block_hash: finalized.execution_block_hash, ..unseen };
     let unfinalized = chain.header_at(chain.head_slot());
     assert_eq!(follower.history.judge_header(&unseen), Verdict::Unknown);
 
     let headers = [unseen, skipped, wrong_root, wrong_hash, unfinalized];
-    assert!(follower.examine(&headers, &[], None).await);
+    follower.examine(&headers, vec![]).await;
     let verdicts = headers.map(|header| follower.history.judge_header(&header));
     assert_eq!(verdicts, [Verdict::True, Verdict::False, Verdict::False, Verdict::False, Verdict::Unknown]);
 }
@@ -129,7 +129,36 @@ async fn ten_years_are_made_served_and_verified() {
 
     let history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
     let (mut follower, started) = (Follower::new(vec![source], history), Instant::now());
-    assert!(follower.sync(PERIODS - 1, None).await.unwrap());
+    follower.sync(PERIODS - 1).await.unwrap();
     println!("served again and verified in {:.1?}", started.elapsed());
     assert_eq!(follower.history.committee(PERIODS), Some(chain.committee(PERIODS)));
+}
+
+#[test]
+fn a_block_cannot_be_proven_if_no_epoch_of_any_length_begins_before_its_child() {
+    let chain = Chain::new(Config::spanning(1, 1, NOW), NOW);
+    for (slot, child_slot, cannot) in [
+        (33, 34, true),
+        (33, 48, true),
+        (31, 32, true),
+        (32, 33, false),
+        (31, 33, false),
+        (48, 49, false),
+        (47, 49, false),
+    ] {
+        let block = BeaconHeader { slot, ..Default::default() };
+        let child = BeaconHeader { slot: child_slot, parent_root: block.root(), ..block };
+        let header = Header { slot, beacon_root: block.root(), ..Default::default() };
+        let mut history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
+        history.add_block(&block, None);
+        let mut unlinked = history.clone();
+        assert!(!history.cannot_be_proven(&header));
+        unlinked.add_block(&BeaconHeader { slot: child_slot, ..block }, None);
+        assert!(!unlinked.cannot_be_proven(&header));
+
+        history.add_block(&child, None);
+        assert_eq!(history.cannot_be_proven(&header), cannot, "{slot} to {child_slot}");
+        assert!(!history.cannot_be_proven(&Header { beacon_root: child.root(), ..header }));
+        assert!(!history.cannot_be_proven(&Header { slot: slot - 1, ..header }));
+    }
 }

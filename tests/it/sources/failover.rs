@@ -61,7 +61,7 @@ async fn two_sources_with_the_same_wrong_update_are_both_at_fault() {
         |update| update.finality_branch[0].0[0] ^= u8::from(update.period() == CURRENT);
     let (one, other) = (TestNode::editing(edit).await, TestNode::editing(edit).await);
     let mut follower = follower(&[&one.url, &other.url]);
-    let error = format!("{:#}", follower.sync(CURRENT, None).await.unwrap_err());
+    let error = format!("{:#}", follower.sync(CURRENT).await.unwrap_err());
     assert!(error.contains("the update for period 6 is invalid"), "{error}");
     assert!(follower.faults().all(|(_, faults)| faults > 0));
 }
@@ -76,13 +76,13 @@ async fn a_fault_that_lasts_is_logged_once_and_a_node_that_recovers_is_used_agai
     let second = TestNode::start(twist(is_down.clone(), false)).await;
     let (log, mut follower) = (Log::capture(), follower(&[&first.url, &second.url]));
     while follower.faults().next().unwrap().1 < 3 {
-        assert!(follower.sync(0, None).await.unwrap());
+        follower.sync(0).await.unwrap();
     }
     assert_eq!(log.text().matches("beacon source").count(), 1);
 
     is_down.store(false, Relaxed);
     // The first may still be resting, so that only the second is asked.
-    follower.sync(0, None).await.ok();
+    follower.sync(0).await.ok();
     tokio::time::sleep(Duration::from_millis(250)).await;
     catch_up(&mut follower).await;
 }
@@ -92,7 +92,7 @@ async fn the_wait_doubles_while_a_node_is_overloaded() {
     let node = TestNode::start(|_: &Asked| refuse(503)).await;
     let (mut follower, started) = (follower(&[&node.url]), Instant::now());
     for _ in 0..4 {
-        assert!(follower.sync(CURRENT, None).await.is_err());
+        assert!(follower.sync(CURRENT).await.is_err());
     }
     assert!(started.elapsed() >= Duration::from_millis(125 + 250 + 500));
     assert_eq!(node.asked().len(), 4);
@@ -118,7 +118,7 @@ async fn a_node_is_left_alone_for_as_long_as_it_asks() {
     let mut follower = follower(&[&busy.url, &good.url]);
     catch_up(&mut follower).await;
     catch_up(&mut follower).await;
-    assert!(follower.examine(&[CHAIN.header_at(latest().slot - 3)], &[], None).await);
+    follower.examine(&[CHAIN.header_at(latest().slot - 3)], vec![]).await;
     assert!(busy.asked().last().unwrap().is("updates") && busy.ranges().len() == 1);
 }
 
@@ -129,7 +129,7 @@ async fn a_lone_node_is_waited_for() {
         TestNode::start(move |_: &Asked| retry_after(429, "1").filter(|_| is_first.swap(false, Relaxed)))
             .await;
     let (mut follower, started) = (follower(&[&node.url]), Instant::now());
-    assert!(follower.sync(CURRENT, None).await.is_err());
+    assert!(follower.sync(CURRENT).await.is_err());
     catch_up(&mut follower).await;
     assert!(started.elapsed() >= Duration::from_secs(1));
 }
@@ -139,7 +139,7 @@ async fn a_node_that_stalls_is_given_up_on() {
     // The good source is a recording, which is read without waiting and so cannot run out of time.
     let (stalled, good) = (TestNode::start(|_: &Asked| silence()).await, record(String::into_bytes));
     let (log, mut follower) = (Log::capture(), follower(&[&stalled.url, path(&good)]));
-    follower.patience = Duration::from_secs(1);
+    follower.page_timeout = Duration::from_secs(1);
     catch_up(&mut follower).await;
     assert!(log.text().contains(&format!("beacon source {}: it took more than 1s", stalled.url)));
 }
@@ -151,19 +151,10 @@ async fn a_walk_over_headers_does_not_wait_for_a_node_that_stalls() {
     let mut follower = follower(&[&stalled.url, &good.url]);
     catch_up(&mut follower).await;
     let header = CHAIN.header_at(latest().slot - 20);
-    assert!(follower.examine(&[header], &[], None).await);
+    follower.examine(&[header], vec![]).await;
     assert_eq!(follower.history.judge_header(&header), Verdict::True);
     // Waiting would have ended in a timeout, which is a fault.
     assert!(follower.faults().all(|(_, faults)| faults == 0));
-}
-
-#[tokio::test]
-async fn a_deadline_stops_a_catch_up_between_pages() {
-    let node = TestNode::start(|asked: &Asked| list(updates(asked.range()?.take(2)))).await;
-    let mut follower = follower(&[&node.url]);
-    assert!(!follower.sync(CURRENT, Some(Instant::now())).await.unwrap());
-    assert_eq!(follower.history.last_period(), 2);
-    catch_up(&mut follower).await;
 }
 
 #[tokio::test]

@@ -178,7 +178,7 @@ fn follower(sources: &[&str]) -> Follower {
 
 /// Checks that the follower comes to know every committee and the latest header.
 async fn catch_up(follower: &mut Follower) {
-    assert!(follower.sync(CURRENT, None).await.unwrap());
+    follower.sync(CURRENT).await.unwrap();
     let committees: Vec<_> = (0..=CURRENT + 1).map(|period| CHAIN.committee(period)).collect();
     assert_eq!(follower.history.tree().committees(), committees);
     assert_eq!(follower.history.finalities().next().unwrap().header, latest());
@@ -193,7 +193,7 @@ async fn assert_followed(source: &str) {
 /// Checks that following this source alone ends at a period, with one line that names it and the cause.
 async fn assert_stops(source: &str, period: u64, cause: &str) {
     let mut follower = follower(&[source]);
-    let error = format!("{:#}", follower.sync(CURRENT, None).await.unwrap_err());
+    let error = format!("{:#}", follower.sync(CURRENT).await.unwrap_err());
     assert!(error.starts_with(&format!("beacon source {source}: ")), "{error}");
     assert!(error.contains(cause) && !error.contains('\n'), "expected `{cause}` in: {error}");
     let committees: Vec<_> = (0..=period).map(|period| CHAIN.committee(period)).collect();

@@ -64,7 +64,7 @@ async fn http_500_for_a_range_into_the_future_costs_nothing() {
     })
     .await;
     let mut follower = follower(&[&node.url]);
-    assert!(follower.sync(CURRENT + 1, None).await.unwrap());
+    follower.sync(CURRENT + 1).await.unwrap();
     assert_eq!(follower.history.last_period(), CURRENT + 1);
     assert_eq!(follower.history.finalities().next().unwrap().header, latest());
 }
@@ -159,7 +159,7 @@ async fn a_committee_is_found_without_the_checkpoints_bootstrap() {
     let none = TestNode::start(|asked: &Asked| refuse(404).filter(|_| asked.is("bootstrap"))).await;
     let mut follower = follower(&[&none.url]);
     follower.history = History::new(CHAIN.forks().clone(), 0, 4, CHAIN.committee(4));
-    assert!(follower.sync(CURRENT, None).await.unwrap());
+    follower.sync(CURRENT).await.unwrap();
     assert_eq!(follower.history.committee(CURRENT + 1), Some(CHAIN.committee(CURRENT + 1)));
     assert!(none.ranges().iter().all(|range| range.start >= 3));
 }
@@ -236,10 +236,10 @@ async fn a_fork_that_the_table_lacks_is_noticed_before_it_comes() {
     let gloas = forks.forks.pop().unwrap();
     let mut follower = follower(&[&node.url]);
     follower.history.set_forks(forks);
-    follower.sync(2, None).await.ok();
+    follower.sync(2).await.ok();
     assert_eq!(follower.missing_fork().unwrap().version, gloas.version);
 
-    let error = format!("{:#}", follower.sync(CURRENT, None).await.unwrap_err());
+    let error = format!("{:#}", follower.sync(CURRENT).await.unwrap_err());
     assert!(
         error.contains("period 6 is invalid") && error.contains("a fork that the table lacks"),
         "{error}"
@@ -259,14 +259,16 @@ async fn what_a_lagging_node_lacks_is_unknown_and_not_false() {
     let header = ahead.header_at(ahead.finalized_slot() - 40);
 
     let mut follower = follower(&[&node.url]);
-    assert!(follower.sync(CURRENT, None).await.unwrap() && follower.examine(&[header], &[], None).await);
+    follower.sync(CURRENT).await.unwrap();
+    follower.examine(&[header], vec![]).await;
     assert_eq!(
         (follower.history.last_period(), follower.history.judge_header(&header)),
         (4, Verdict::Unknown)
     );
 
     chain.advance(NOW, None);
-    assert!(follower.sync(CURRENT, None).await.unwrap() && follower.examine(&[header], &[], None).await);
+    follower.sync(CURRENT).await.unwrap();
+    follower.examine(&[header], vec![]).await;
     assert_eq!(follower.history.judge_header(&header), Verdict::True);
 }
 
@@ -288,7 +290,7 @@ async fn a_block_that_a_node_lacks_or_misreports_is_unknown_and_not_false() {
         let node = TestNode::start(move |asked: &Asked| asked.is(&route).then(&reply)?).await;
         let mut follower = follower(&[&node.url]);
         catch_up(&mut follower).await;
-        assert!(follower.examine(&[header], &[], None).await);
+        follower.examine(&[header], vec![]).await;
         assert_eq!(follower.history.judge_header(&header), Verdict::Unknown);
         assert_eq!(follower.faults().next().unwrap().1, u64::from(is_fault));
     }
@@ -309,9 +311,9 @@ async fn only_the_operators_own_node_is_believed_about_a_block() {
         .await;
         let mut follower = follower(&[&node.url]);
         catch_up(&mut follower).await;
-        follower.examine(&[header], &[], None).await;
+        follower.examine(&[header], vec![]).await;
         assert_eq!(follower.history.judge_header(&header), Verdict::Unknown);
-        follower.examine(&[header], &[Node::new(&node.url).unwrap()], None).await;
+        follower.examine(&[header], vec![Node::new(&node.url).unwrap()]).await;
         assert_eq!(follower.history.judge_header(&header), Verdict::True);
     }
 }

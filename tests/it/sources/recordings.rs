@@ -84,7 +84,7 @@ async fn stray_files_are_passed_over() {
     }
     assert_followed(path(&folder)).await;
     // Nor are they taken for a damaged update once the recording has run out.
-    assert!(follower(&[path(&folder)]).sync(CURRENT + 9, None).await.unwrap());
+    follower(&[path(&folder)]).sync(CURRENT + 9).await.unwrap();
 }
 
 #[tokio::test]
@@ -111,7 +111,7 @@ async fn a_missing_file_is_named_and_taken_once_it_is_there() {
     assert_harmless(path(&folder)).await;
 
     let mut follower = follower(&[path(&folder)]);
-    assert!(follower.sync(CURRENT, None).await.is_err());
+    assert!(follower.sync(CURRENT).await.is_err());
     fs::rename(&aside, &file).unwrap();
     catch_up(&mut follower).await;
 

@@ -36,7 +36,7 @@ async fn a_node_that_echoes_secrets_gets_none_into_an_error_or_the_log() {
         .await;
         let (log, url) = (Log::capture(), with_secrets(&node));
         let mut follower = follower(&[&url, &url]);
-        let error = follower.sync(CURRENT, None).await.unwrap_err();
+        let error = follower.sync(CURRENT).await.unwrap_err();
         assert!(log.text().contains(&format!("beacon source {}: ", node.url)));
         assert_no_secret(&format!("{error:?} {} {:?}", log.text(), follower.faults().collect::<Vec<_>>()));
     }

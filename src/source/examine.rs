@@ -1,0 +1,283 @@
+//! Asks one source about the clues to undecided headers, and checks its answers.
+
+use std::{
+    collections::{HashMap, hash_map::Entry},
+    future::ready,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use alloy::primitives::B256;
+use anyhow::{Result, bail, ensure};
+use futures::{StreamExt, stream};
+
+use super::{
+    Shared, Source,
+    node::is_outage,
+    shared::Wait,
+    state::{Miss, PASSING_FAILURES},
+};
+use crate::{
+    beacon::{BeaconHeader, Header},
+    history::{Clue, History},
+};
+
+/// How many blocks or headers are fetched before the most urgent ones are picked anew.
+const BATCH: usize = 64;
+const BLOCKS_AT_ONCE: usize = 4;
+const HEADERS_AT_ONCE: u64 = 8;
+/// How long a walk waits for a header that it asked for by slot, on a guess.
+const GUESS_TIMEOUT: Duration = Duration::from_secs(2);
+/// The wait before a source is asked the same again. It doubles, and is at least the polling interval.
+const FIRST_RETRY: Duration = Duration::from_secs(1);
+const LAST_RETRY: Duration = Duration::from_secs(60);
+
+pub struct Examiner {
+    pub shared: Arc<Shared>,
+    pub source: Arc<Source>,
+    pub place: usize,
+    pub is_own: bool,
+}
+
+/// A clue, with the oldest header that waits for it.
+type Question = (Clue, Header);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Headers,
+    Blocks,
+}
+
+/// Whether a source could be asked. Saying that it does not know counts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Contact {
+    Made,
+    Outage,
+}
+
+impl Examiner {
+    /// Blocks are fetched while the walk over headers goes on.
+    pub async fn run(self) {
+        tokio::join!(self.work(Kind::Headers), self.work(Kind::Blocks));
+    }
+
+    async fn work(&self, kind: Kind) {
+        loop {
+            let batch = self.next_batch(kind).await;
+            let contacts: Vec<Contact> = match (kind, batch.first()) {
+                (Kind::Headers, Some((_, header))) => self.walk(header).await,
+                _ => {
+                    let wanted = stream::iter(batch).filter(|question| ready(self.should_ask(question)));
+                    wanted
+                        .map(|question| self.ask_hash(question))
+                        .buffer_unordered(BLOCKS_AT_ONCE)
+                        .collect()
+                        .await
+                }
+            };
+            self.shared.edit(|state| {
+                let outages = &mut state.sources[self.place].outages;
+                if contacts.contains(&Contact::Made) {
+                    *outages = 0;
+                } else if contacts.contains(&Contact::Outage) {
+                    *outages = outages.saturating_add(1);
+                    state.clue_version += 1;
+                }
+            });
+            // A recording answers without ever waiting.
+            tokio::task::yield_now().await;
+        }
+    }
+
+    /// Waits for questions: the most urgent of those not asked yet, or else a few that are due again.
+    async fn next_batch(&self, kind: Kind) -> Vec<Question> {
+        loop {
+            while !self.source.rest_left().is_zero() {
+                tokio::time::sleep(self.source.rest_left()).await;
+            }
+            let (history, headers, version) = {
+                let state = self.shared.lock();
+                (state.history.clone(), state.headers.clone(), state.clue_version)
+            };
+            let questions = questions(&history, &headers, kind);
+            drop(history);
+
+            let (batch, retry_at) = self.choose(questions);
+            if !batch.is_empty() {
+                return batch;
+            }
+            let is_due = || retry_at.is_some_and(|at| at <= Instant::now());
+            self.shared
+                .wait(|state| match state.clue_version != version || is_due() {
+                    true => Wait::Ready(()),
+                    false => Wait::Until(retry_at),
+                })
+                .await;
+        }
+    }
+
+    /// What to ask now, and when the first retry is due.
+    fn choose(&self, questions: Vec<Question>) -> (Vec<Question>, Option<Instant>) {
+        let (mut state, now) = (self.shared.lock(), Instant::now());
+        // A miss that is long overdue is for a clue that nobody needs, or one that is as well asked afresh.
+        state.sources[self.place].misses.retain(|_, miss| now < miss.retry_at + 10 * LAST_RETRY);
+        let tracked = &state.sources[self.place];
+        let (mut fresh, mut retries) = (Vec::new(), Vec::new());
+        for question in questions.into_iter().filter(|(clue, _)| state.is_for(tracked, *clue)) {
+            match tracked.misses.get(&question.0) {
+                Some(miss) if !miss.is_passing => retries.push((miss.retry_at, question)),
+                _ => fresh.push(question),
+            }
+            if fresh.len() == BATCH {
+                break;
+            }
+        }
+        if !fresh.is_empty() {
+            return (fresh, None);
+        }
+        retries.sort_by_key(|(at, _)| *at);
+        let due = retries.iter().take(BLOCKS_AT_ONCE).filter(|(at, _)| *at <= now);
+        (due.map(|(_, question)| *question).collect(), retries.first().map(|(at, _)| *at))
+    }
+
+    /// Another source may have answered by now.
+    fn should_ask(&self, (clue, header): &Question) -> bool {
+        self.source.rest_left().is_zero() && self.shared.lock().history.clue(header) == Some(*clue)
+    }
+
+    /// Follows parent links towards a header. Each link takes a round trip, so the headers of the slots below
+    /// are asked for meanwhile. One of those counts only if a link leads to it.
+    async fn walk(&self, target: &Header) -> Vec<Contact> {
+        let (mut contacts, mut walked, mut width, mut is_guessing) = (Vec::new(), 0, 1, true);
+        while walked < BATCH as u64 && self.source.rest_left().is_zero() {
+            let Some((root, child_slot)) = self.next_link(target) else { break };
+            let slots = target.slot.max(child_slot.saturating_sub(width))..child_slot.saturating_sub(1);
+            let guesses = futures::future::join_all(slots.rev().map(|slot| self.guess(slot)));
+            let parent = async {
+                let parent = self.header(root).await;
+                if let Ok(Some(parent)) = &parent {
+                    self.link(target, &[*parent]);
+                }
+                parent
+            };
+            let (parent, guesses) = tokio::join!(parent, guesses);
+            if !matches!(parent, Ok(Some(_))) || self.next_link(target) == Some((root, child_slot)) {
+                contacts.push(self.miss(Clue::Header(root), parent.err()));
+                break;
+            }
+            contacts.push(Contact::Made);
+            let found: Vec<BeaconHeader> = guesses.iter().flatten().copied().collect();
+            self.link(target, &found);
+            // One skipped slot is ordinary. A node without the route, or an empty stretch, has none at all.
+            is_guessing &= guesses.len() < 2 || !found.is_empty();
+            walked += width;
+            width = if is_guessing { HEADERS_AT_ONCE.min(2 * width) } else { 1 };
+        }
+        contacts
+    }
+
+    /// The root of the next header that a walk needs, and the slot of that block's child.
+    fn next_link(&self, target: &Header) -> Option<(B256, u64)> {
+        let state = self.shared.lock();
+        let Clue::Header(root) = state.history.clue(target)? else { return None };
+        Some((root, state.history.next_known_slot(target.slot)?))
+    }
+
+    /// Takes those of the headers, newest first, that continue the walk.
+    fn link(&self, target: &Header, headers: &[BeaconHeader]) {
+        self.shared.edit(|state| {
+            for header in headers {
+                if state.history.clue(target) == Some(Clue::Header(header.root())) {
+                    state.history_mut().add_block(header, None);
+                }
+            }
+        });
+    }
+
+    async fn header(&self, root: B256) -> Result<Option<BeaconHeader>> {
+        let Some(node) = self.source.node() else { return Ok(None) };
+        let Some(header) = node.beacon_header(root).await? else { return Ok(None) };
+        ensure!(header.root() == root, "it sent another header than that of block {root}");
+        Ok(Some(header))
+    }
+
+    async fn guess(&self, slot: u64) -> Option<BeaconHeader> {
+        tokio::time::timeout(GUESS_TIMEOUT, self.source.node()?.beacon_header(slot)).await.ok()?.ok()?
+    }
+
+    async fn ask_hash(&self, (clue, header): Question) -> Contact {
+        match self.execution_hash(&header).await {
+            Ok(Some(hash)) => self.shared.edit(|state| {
+                state.sources[self.place].misses.remove(&clue);
+                if state.history.clue(&header) == Some(clue) {
+                    state.add_execution_hash(header.slot, hash);
+                }
+                Contact::Made
+            }),
+            unanswered => self.miss(clue, unanswered.err()),
+        }
+    }
+
+    /// `None` is no sign of anything: the source may lag, or have pruned the block.
+    async fn execution_hash(&self, header: &Header) -> Result<Option<B256>> {
+        let root = header.beacon_root;
+        if let Some(node) = self.source.node().filter(|_| self.is_own) {
+            return node.execution_block_hash(root).await;
+        }
+        self.hash_from_bootstrap(root).await
+    }
+
+    async fn hash_from_bootstrap(&self, root: B256) -> Result<Option<B256>> {
+        let bootstrap = match self.source.bootstrap(root).await {
+            Ok(bootstrap) if bootstrap.header.beacon.root() == root => bootstrap,
+            Err(error) if is_outage(&error) => return Err(error),
+            _ => return Ok(None),
+        };
+        let forks = self.shared.lock().history.forks().clone();
+        match bootstrap.header.verify(&forks) {
+            Ok(header) => Ok(Some(header.execution_block_hash)),
+            Err(error) => bail!("its bootstrap for {root} is invalid: {error}"),
+        }
+    }
+
+    /// Notes that the source had no answer, and when to ask it again.
+    fn miss(&self, clue: Clue, fault: Option<anyhow::Error>) -> Contact {
+        let is_outage = fault.as_ref().is_some_and(is_outage);
+        self.shared.edit(|state| {
+            let poll = state.poll.unwrap_or(LAST_RETRY);
+            state.clue_version += u64::from(state.sources.iter().any(|tracked| tracked.is_own));
+            let tracked = &mut state.sources[self.place];
+            if let Some(fault) = &fault {
+                tracked.log_fault(fault);
+            }
+            let before = tracked.misses.get(&clue).map_or(0, |miss| miss.count);
+            let wait = (FIRST_RETRY * (1 << before.min(10))).min(LAST_RETRY).max(poll);
+            let is_passing = is_outage && before < PASSING_FAILURES;
+            let miss = Miss { count: before.saturating_add(1), is_passing, retry_at: Instant::now() + wait };
+            tracked.misses.insert(clue, miss);
+        });
+        if is_outage { Contact::Outage } else { Contact::Made }
+    }
+}
+
+/// Each clue of a kind once, in the order of the headers.
+fn questions(history: &History, headers: &[Header], kind: Kind) -> Vec<Question> {
+    let (mut questions, mut places) = (Vec::<Question>::new(), HashMap::<Clue, usize>::new());
+    for header in headers {
+        let Some(clue) = history.clue(header) else { continue };
+        if matches!(clue, Clue::Header(_)) != (kind == Kind::Headers) {
+            continue;
+        }
+        match places.entry(clue) {
+            Entry::Occupied(place) if header.slot < questions[*place.get()].1.slot => {
+                questions[*place.get()].1 = *header;
+            }
+            Entry::Occupied(_) => {}
+            Entry::Vacant(place) => {
+                place.insert(questions.len());
+                questions.push((clue, *header));
+            }
+        }
+    }
+    questions
+}

@@ -1,0 +1,353 @@
+//! What the sources' tasks share: the history, what is wanted of them, and how far each has got.
+
+use std::{
+    collections::HashMap,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use alloy::primitives::B256;
+use anyhow::Error;
+use indicatif::{ProgressBar, ProgressStyle};
+use tracing::warn;
+
+use super::{ScheduledFork, Source};
+use crate::{
+    beacon::Header,
+    history::{Clue, History, Proven, Rejection, Verdict},
+};
+
+pub const PAGE_TIMEOUT: Duration = Duration::from_secs(90);
+/// How many failures in a row are taken for a passing fault.
+pub const PASSING_FAILURES: u32 = 2;
+/// How long the other sources may be silent once one has done its part.
+const GRACE: Duration = Duration::from_secs(3);
+/// The same, for a caller that is about to stop with something still unknown.
+const LAST_GRACE: Duration = Duration::from_secs(30);
+/// How long all the sources may be silent before that is a problem.
+const STALL: Duration = Duration::from_secs(300);
+
+pub struct State {
+    pub history: Arc<History>,
+    /// Blocks whose bootstrap may have the keys of the committee that the history starts from.
+    pub hints: Vec<B256>,
+    pub current_period: u64,
+    /// The headers to judge, most urgent first.
+    pub headers: Arc<[Header]>,
+    /// How often to sync unasked. With `None`, a source is not retried after a failure either.
+    pub poll: Option<Duration>,
+    /// How long a source may take over all its requests for one page. One that takes longer rests as long.
+    pub page_timeout: Duration,
+    /// Rises whenever every source is to sync again.
+    pub round: u64,
+    /// Rises whenever there may be a new clue.
+    pub clue_version: u64,
+    /// The sources, and then the operator's own nodes.
+    pub(super) sources: Vec<Tracked>,
+    history_version: u64,
+    /// The first leaf and the first slot that are still needed.
+    floor: (u64, u64),
+    inquiry: Inquiry,
+    bar: Option<ProgressBar>,
+}
+
+/// One source, and how it has done.
+pub(super) struct Tracked {
+    pub source: Arc<Source>,
+    /// An own node is asked only for execution hashes, and is believed.
+    pub is_own: bool,
+    pub checked_at: Option<Instant>,
+    pub schedule: Vec<ScheduledFork>,
+    /// The round in which its last finished sync began.
+    pub round: u64,
+    /// The last period known to that sync. Once the history is further, the source may have more to add.
+    pub reached: u64,
+    /// Syncs that failed in a row, and the cause of the last.
+    pub failures: u32,
+    pub cause: String,
+    /// No sync begins before this.
+    pub paused_until: Instant,
+    /// How many times in a row it could not be asked about clues.
+    pub outages: u32,
+    pub misses: HashMap<Clue, Miss>,
+    faults: u64,
+    /// The last fault that was logged, so that one that lasts is logged once.
+    pub logged: String,
+}
+
+/// A clue that a source did not answer.
+#[derive(Clone, Copy)]
+pub(super) struct Miss {
+    pub count: u32,
+    /// Whether an outage was the cause, so that the source has not had its say yet.
+    pub is_passing: bool,
+    pub retry_at: Instant,
+}
+
+/// The wait for the sources' answers to the latest question.
+struct Inquiry {
+    /// Only a sync of this round or a later one counts.
+    round: u64,
+    /// When it began, or the history last gained, or the first source had done its part.
+    moved_at: Instant,
+    has_answer: bool,
+    is_informed: bool,
+    is_over: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Status {
+    history_version: u64,
+    /// Whether the sources have said what they can about the latest question.
+    pub is_informed: bool,
+    /// Whether some source is still worth waiting for.
+    pub is_busy: bool,
+    /// Why no source can be followed.
+    pub problem: Option<String>,
+    /// Each source's name, and how many times it has failed.
+    pub faults: Vec<(String, u64)>,
+    /// A fork that some node schedules after the last one that the table has.
+    pub missing_fork: Option<ScheduledFork>,
+}
+
+impl Tracked {
+    pub fn new(source: Arc<Source>, is_own: bool) -> Self {
+        Self {
+            source,
+            is_own,
+            checked_at: None,
+            schedule: Vec::new(),
+            round: 0,
+            reached: u64::MAX,
+            failures: 0,
+            cause: String::new(),
+            paused_until: Instant::now(),
+            outages: 0,
+            misses: HashMap::new(),
+            faults: 0,
+            logged: String::new(),
+        }
+    }
+
+    pub fn rest_left(&self) -> Duration {
+        self.source.rest_left().max(self.paused_until.saturating_duration_since(Instant::now()))
+    }
+
+    pub fn count_fault(&mut self) {
+        self.faults += 1;
+    }
+
+    pub fn log_fault(&mut self, error: &Error) {
+        self.count_fault();
+        let fault = format!("{error:#}");
+        if self.logged != fault {
+            warn!("{} {}: {fault}", if self.is_own { "own node" } else { "beacon source" }, self.source);
+            self.logged = fault;
+        }
+    }
+}
+
+impl Inquiry {
+    fn new(round: u64) -> Self {
+        Self { round, moved_at: Instant::now(), has_answer: false, is_informed: false, is_over: false }
+    }
+}
+
+impl State {
+    pub fn new(sources: &[Arc<Source>], history: History) -> Self {
+        Self {
+            history: Arc::new(history),
+            hints: Vec::new(),
+            current_period: 0,
+            headers: Arc::default(),
+            poll: None,
+            page_timeout: PAGE_TIMEOUT,
+            round: 0,
+            clue_version: 0,
+            sources: sources.iter().map(|source| Tracked::new(source.clone(), false)).collect(),
+            history_version: 0,
+            floor: (0, 0),
+            inquiry: Inquiry::new(0),
+            bar: None,
+        }
+    }
+
+    pub fn set_own_nodes(&mut self, nodes: &[Arc<Source>]) {
+        self.sources.retain(|tracked| !tracked.is_own);
+        self.sources.extend(nodes.iter().map(|node| Tracked::new(node.clone(), true)));
+    }
+
+    pub fn set_headers(&mut self, headers: Arc<[Header]>) {
+        self.headers = headers;
+        self.clue_version += 1;
+    }
+
+    /// Begins to wait anew, for a sync of the present round and for answers about the headers.
+    pub fn inquire(&mut self) {
+        self.inquiry = Inquiry::new(self.round);
+        for tracked in &mut self.sources {
+            tracked.outages = tracked.outages.min(PASSING_FAILURES);
+        }
+    }
+
+    /// Lets every source be asked about every clue again.
+    pub fn forget_misses(&mut self) {
+        self.sources.iter_mut().for_each(|tracked| tracked.misses.clear());
+        self.clue_version += 1;
+    }
+
+    /// For an edit that may bring new clues.
+    pub fn history_mut(&mut self) -> &mut History {
+        self.clue_version += 1;
+        self.note_gain();
+        Arc::make_mut(&mut self.history)
+    }
+
+    pub(super) fn add_execution_hash(&mut self, slot: u64, hash: B256) {
+        self.note_gain();
+        Arc::make_mut(&mut self.history).add_execution_hash(slot, hash);
+    }
+
+    fn note_gain(&mut self) {
+        self.history_version += 1;
+        self.inquiry.moved_at = Instant::now();
+    }
+
+    /// Takes updates that were verified on a copy of the history. The result is their first rejection, if any.
+    pub(super) fn add_proven(&mut self, proven: Vec<Proven>) -> Option<Rejection> {
+        let (before, history) = (self.history.extent(), Arc::make_mut(&mut self.history));
+        let last_period = history.last_period();
+        let rejection = history.add_proven(proven).into_iter().next();
+        history.forget_before(self.floor.0, self.floor.1);
+        if history.extent() != before {
+            self.clue_version += 1;
+            self.note_gain();
+            self.show_progress(last_period);
+        }
+        rejection
+    }
+
+    /// See [`History::forget_before`].
+    pub fn forget_before(&mut self, start: u64, slot: u64) {
+        if std::mem::replace(&mut self.floor, (start, slot)) != (start, slot) {
+            Arc::make_mut(&mut self.history).forget_before(start, slot);
+        }
+    }
+
+    fn show_progress(&mut self, from: u64) {
+        let last = self.history.last_period();
+        if last + 1 >= self.current_period {
+            self.bar = None;
+            return;
+        }
+        let bar = self.bar.get_or_insert_with(|| {
+            let style = ProgressStyle::with_template("verifying periods {wide_bar} {pos}/{len}");
+            ProgressBar::new(self.current_period.saturating_sub(from))
+                .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        });
+        bar.inc(last.saturating_sub(from));
+    }
+
+    /// Whether a source whose sync failed is tried again in a moment.
+    pub(super) fn may_recover(&self, tracked: &Tracked) -> bool {
+        self.poll.is_some() && (1..=PASSING_FAILURES).contains(&tracked.failures)
+    }
+
+    /// Whether a source has yet to sync in this round, or from where the others have brought the history.
+    pub(super) fn owes_sync(&self, tracked: &Tracked, round: u64) -> bool {
+        !tracked.is_own
+            && (tracked.round < round
+                || tracked.reached < self.history.last_period()
+                || self.may_recover(tracked))
+    }
+
+    /// An own node is asked only what a source has failed to prove.
+    pub(super) fn is_for(&self, tracked: &Tracked, clue: Clue) -> bool {
+        let has_failed = |other: &Tracked| other.misses.contains_key(&clue) || other.outages > 0;
+        !tracked.is_own || (matches!(clue, Clue::ExecutionHash(_)) && self.followed().any(has_failed))
+    }
+
+    fn owes_answer(&self, tracked: &Tracked) -> bool {
+        let mut clues = self.headers.iter().filter_map(|header| self.history.clue(header));
+        let is_open = |clue| tracked.misses.get(&clue).is_none_or(|miss| miss.is_passing);
+        tracked.outages <= PASSING_FAILURES && clues.any(|clue| is_open(clue) && self.is_for(tracked, clue))
+    }
+
+    fn is_done(&self, tracked: &Tracked) -> bool {
+        !self.owes_sync(tracked, self.inquiry.round) && !self.owes_answer(tracked)
+    }
+
+    pub(super) fn followed(&self) -> impl Iterator<Item = &Tracked> {
+        self.sources.iter().filter(|tracked| !tracked.is_own)
+    }
+
+    fn lacks_something(&self) -> bool {
+        self.history.last_period() < self.current_period
+            || self.headers.iter().any(|header| self.history.judge_header(header) == Verdict::Unknown)
+    }
+
+    /// Moves the inquiry on. The result is when it may move on without any source doing anything.
+    fn review(&mut self) -> Option<Instant> {
+        if self.inquiry.is_over {
+            return None;
+        }
+        let (done, owing): (Vec<_>, Vec<_>) = self.sources.iter().partition(|tracked| self.is_done(tracked));
+        let has_answer = done.iter().any(|tracked| !tracked.is_own && tracked.failures == 0);
+        let are_all_done = owing.is_empty();
+        let are_others_away = owing.iter().all(|tracked| tracked.rest_left() > GRACE);
+        if has_answer && !std::mem::replace(&mut self.inquiry.has_answer, true) {
+            self.inquiry.moved_at = Instant::now();
+        }
+
+        let (now, moved_at) = (Instant::now(), self.inquiry.moved_at);
+        let last_grace = if has_answer && !self.lacks_something() { GRACE } else { LAST_GRACE };
+        let is_over = are_all_done || (has_answer && (are_others_away || now >= moved_at + last_grace));
+        self.inquiry.is_over = is_over;
+        self.inquiry.is_informed |= is_over || (has_answer && now >= moved_at + GRACE);
+        [GRACE, LAST_GRACE, STALL].into_iter().map(|wait| moved_at + wait).find(|at| !is_over && *at > now)
+    }
+
+    /// How things stand, and when that may change without any source doing anything.
+    pub(super) fn status(&mut self) -> (Status, Option<Instant>) {
+        let review_at = self.review();
+        let Inquiry { is_informed, is_over, moved_at, .. } = self.inquiry;
+        let have_all_failed = self.followed().all(|tracked| tracked.failures > 0);
+        let may_recover = have_all_failed
+            && self
+                .followed()
+                .any(|tracked| self.may_recover(tracked) || tracked.reached < self.history.last_period());
+        let has_stalled = !is_over && moved_at.elapsed() >= STALL;
+
+        let problem = match self.followed().last() {
+            Some(last) if have_all_failed && !may_recover => {
+                Some(format!("beacon source {}: {}", last.source, last.cause))
+            }
+            _ if has_stalled => {
+                Some(format!("the sources have told nothing for {STALL:?}; add a faster one"))
+            }
+            _ => None,
+        };
+        if is_over {
+            self.bar = None;
+        }
+        let status = Status {
+            history_version: self.history_version,
+            is_informed: is_informed && !may_recover,
+            is_busy: (may_recover || !is_over) && !has_stalled,
+            problem,
+            faults: self.faults(),
+            missing_fork: self.missing_fork(&self.history),
+        };
+        (status, review_at)
+    }
+
+    pub(super) fn faults(&self) -> Vec<(String, u64)> {
+        self.followed().map(|tracked| (tracked.source.to_string(), tracked.faults)).collect()
+    }
+
+    pub(super) fn missing_fork(&self, history: &History) -> Option<ScheduledFork> {
+        let is_known = |fork: &ScheduledFork| history.forks().forks.iter().any(|f| f.version == fork.version);
+        let after_known = |forks: &[ScheduledFork]| forks.get(forks.iter().rposition(is_known)? + 1).copied();
+        self.followed().find_map(|tracked| after_known(&tracked.schedule))
+    }
+}
