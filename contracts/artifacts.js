@@ -13,6 +13,7 @@ const SHIPPED = [
   "TokenVault",
   "WrappedToken",
   "LinearClient",
+  "Litter",
 ];
 const MAX_CODE_BYTES = 24576;
 

@@ -1,4 +1,4 @@
-//! The story of a true claim, a false one, and a groundless challenge.
+//! The story of a true claim, a false one, a groundless challenge, and a flood.
 
 use std::time::SystemTime;
 
@@ -16,9 +16,9 @@ use crate::narrator::{Narrator, Player, grouped};
 
 const TEN_YEARS: u64 = 3650;
 const DEPLOYER: Player = Player("deployer", 0);
-const RELAYER: Player = Player("relayer", 1);
-const CHALLENGER: Player = Player("challenger", 2);
-const LIAR: Player = Player("liar", 3);
+pub const RELAYER: Player = Player("relayer", 1);
+pub const CHALLENGER: Player = Player("challenger", 2);
+pub const LIAR: Player = Player("liar", 3);
 const NUISANCE: Player = Player("nuisance", 4);
 
 pub struct Setting {
@@ -61,7 +61,9 @@ pub async fn play(Setting { feed, time }: Setting) -> Result<()> {
 
     println!("\nWon and lost, after gas. Half of the liar's collateral is burned.");
     narrator.balances(&[RELAYER, CHALLENGER, LIAR, NUISANCE], purse).await?;
-    Ok(())
+
+    narrator.stop_all().await?;
+    crate::flood::play(&rig).await
 }
 
 async fn claim(narrator: &mut Narrator<'_>) -> Result<Claim> {

@@ -1,6 +1,7 @@
 //! What `script/demo` runs: stories played by the real binaries on local chains.
 
 mod dispute;
+mod flood;
 mod messages;
 mod narrator;
 mod playground;
@@ -21,7 +22,7 @@ use popos::devnet::{
 };
 use tokio::signal::unix::{SignalKind, signal};
 
-/// An honest relayer, a liar and a groundless challenger meet on a local chain.
+/// An honest relayer, a liar, a groundless challenger and a flood of lies meet on a local chain.
 #[derive(Parser)]
 #[command(name = "script/demo", args_conflicts_with_subcommands = true)]
 struct Args {

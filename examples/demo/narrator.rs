@@ -42,6 +42,7 @@ pub struct Narrator<'a> {
     moves: HashMap<B256, (Player, Line)>,
     /// Each is told before that player's next move.
     verdicts: Vec<(&'static str, String)>,
+    tells_verdicts: bool,
     next_block: u64,
     /// The gas and the number of the transactions told since this was last taken.
     pub spent: (u64, u32),
@@ -53,7 +54,19 @@ impl<'a> Narrator<'a> {
         let next_block = rig.anvil.rpc.call::<U64>("eth_blockNumber", ()).await?.to::<u64>() + 1;
         let ((speaker, lines), (processes, moves, verdicts, spent)) =
             (mpsc::unbounded_channel(), Default::default());
-        Ok(Self { rig, processes, speaker, lines, moves, verdicts, next_block, spent })
+        Ok(Self { rig, processes, speaker, lines, moves, verdicts, tells_verdicts: true, next_block, spent })
+    }
+
+    pub fn without_verdicts(self) -> Self {
+        Self { tells_verdicts: false, ..self }
+    }
+
+    /// Ends every command that was left running, so that its data directory is free.
+    pub async fn stop_all(&mut self) -> Result<()> {
+        for mut process in self.processes.drain(..) {
+            process.kill().await?;
+        }
+        Ok(())
     }
 
     /// Leaves a command running.
@@ -152,7 +165,9 @@ impl<'a> Narrator<'a> {
         match line.tx {
             Some(hash) => drop(self.moves.insert(hash, (player, line))),
             None if line.level == "ERROR" => bail!("the {name} says: {}", line.message),
-            None if line.message.starts_with("claim ") => self.verdicts.push((name, line.message)),
+            None if self.tells_verdicts && line.message.starts_with("claim ") => {
+                self.verdicts.push((name, line.message))
+            }
             None => {}
         }
         Ok(())

@@ -1,7 +1,9 @@
 //! The measurements behind the figures in the docs.
 
 pub mod clients;
+pub mod flood;
 pub mod gas;
 pub mod messages;
 mod plot;
+mod process;
 pub mod verify;

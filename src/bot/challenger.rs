@@ -1,140 +1,198 @@
-//! The challenger: its strategy, and the alarm that it raises with or without a key.
+//! The challenger: its strategy, its verdicts, and what it reports with or without a key.
 
-use std::{collections::HashMap, time::Instant};
+use std::{
+    collections::{BTreeSet, HashMap},
+    time::{Duration, Instant},
+};
 
-use alloy::primitives::{B256, U256};
-use anyhow::{Result, anyhow};
+use alloy::primitives::B256;
+use anyhow::{Error, Result, anyhow};
 use tracing::{info, warn};
 
 use super::{Orders, Role, Situation};
 use crate::{
-    game::{Action, ClaimSeat, Move, Snapshot, challenger, economics},
-    history::{History, Verdict},
+    chain::Landed,
+    game::{
+        ClaimSeat, Hold, Move, Snapshot,
+        challenger::{self, Funds, Policy, Verdicts},
+        economics,
+    },
+    history::Verdict,
     input::show_time,
     store::Confirmed,
 };
 
 /// Time enough to have a transaction included.
 const LEAST_MARGIN: u64 = 120;
+/// How many unopposed claims are named, so that a flood does not fill the log.
+const MAX_NAMED: usize = 8;
 
 pub struct Challenger {
     /// How long before a window ends to stop waiting for the sources; by default, a quarter of the window.
     margin: Option<u64>,
     /// Since when the sources have had more to tell, as after a restart.
     behind_since: Option<Instant>,
+    /// The chain's time when they last had nothing more.
+    informed_at: u64,
     confirmed: Confirmed,
     /// What has been logged of each pending claim.
-    verdicts: HashMap<(u32, B256), Verdict>,
+    logged: HashMap<(u32, B256), Verdict>,
+    /// When its last alarm was found included, and that transaction's nonce.
+    last_alarm: Option<(Instant, u64)>,
+}
+
+impl Role for Challenger {
+    async fn decide(&mut self, situation: &Situation<'_>) -> Result<Orders> {
+        self.behind_since = (!situation.is_informed).then(|| self.behind_since.unwrap_or_else(Instant::now));
+        if situation.is_informed {
+            self.informed_at = situation.snapshot.now;
+        }
+        self.confirm(situation);
+        let verdicts = self.verdicts(situation);
+        self.log(situation.snapshot, &verdicts);
+        Ok(self.orders(situation, &verdicts))
+    }
+
+    fn answer(&self, situation: &Situation<'_>) -> Orders {
+        self.orders(situation, &self.verdicts(situation))
+    }
+
+    fn note(&mut self, landed: &Landed) {
+        if landed.succeeded && landed.description == Move::RaiseAlarm.describe(0) {
+            self.last_alarm = Some((Instant::now(), landed.nonce));
+        }
+    }
 }
 
 impl Challenger {
     pub fn new(margin: Option<u64>, confirmed: Confirmed) -> Self {
-        Self { margin, behind_since: None, confirmed, verdicts: HashMap::new() }
-    }
-
-    fn margin(&mut self, situation: &Situation) -> u64 {
-        let margin = self.margin.unwrap_or(situation.snapshot.terms.window / 4);
-        self.behind_since = (!situation.is_informed).then(|| self.behind_since.unwrap_or_else(Instant::now));
-        // Sources that are still answering get half of the time that was left, up to half of the margin.
-        let behind =
-            self.behind_since.map(|since| since.elapsed().as_secs().max(LEAST_MARGIN).min(margin / 2));
-        // A chain that makes no block shows no time passing.
-        behind.unwrap_or(margin).saturating_add(situation.idle)
-    }
-
-    /// Logs each new verdict, and saves the true ones.
-    fn judge(&mut self, Situation { snapshot, history, .. }: &Situation) {
-        let known = std::mem::take(&mut self.verdicts);
-        for claim in snapshot.live() {
-            let (seat, id, verdict) = (claim.seat, claim.id, challenger::judge(claim, history));
-            let verdict = if verdict == Verdict::Unknown && self.confirmed.contains(id) {
-                Verdict::True
-            } else {
-                verdict
-            };
-            match verdict {
-                _ if known.get(&(seat, id)) == Some(&verdict) => {}
-                Verdict::True => info!(%id, "claim {seat} is true"),
-                Verdict::False => warn!(%id, "claim {seat} is false"),
-                Verdict::Unknown => info!(%id, "the sources cannot tell yet whether claim {seat} is true"),
-            }
-            self.verdicts.insert((seat, id), verdict);
+        Self {
+            margin,
+            behind_since: None,
+            informed_at: 0,
+            confirmed,
+            logged: HashMap::new(),
+            last_alarm: None,
         }
-        let confirmed = self.verdicts.iter().filter(|(_, verdict)| **verdict == Verdict::True);
+    }
+
+    fn orders(&self, situation: &Situation, verdicts: &Verdicts) -> Orders {
+        let Situation { snapshot, history, balance, gas_price, .. } = *situation;
+        let (margin, usual_margin) = (self.margin(situation), self.usual_margin(snapshot));
+        if snapshot.me.is_zero() {
+            let is_threat = |claim: &&ClaimSeat| match verdicts.get(&claim.seat) {
+                Some(Verdict::False) => snapshot.hold(claim) != Hold::Lapsed,
+                Some(Verdict::Unknown) => snapshot.now.saturating_add(margin) >= snapshot.window_end(claim),
+                _ => false,
+            };
+            let problems = name_threats(snapshot, snapshot.live().filter(is_threat), verdicts);
+            return Orders { problems, ..Orders::default() };
+        }
+
+        let overlapping_stakes = economics::overlapping_stakes(&snapshot.terms, usual_margin);
+        let policy = Policy { margin, overlapping_stakes, funds: Funds { balance, gas_price } };
+        let mut plan = challenger::plan(snapshot, history, verdicts, policy);
+        if self.has_just_raised_alarm(situation) {
+            plan.actions.retain(|action| action.step != Move::RaiseAlarm);
+        }
+        let unopposed = snapshot.live().filter(|claim| plan.unopposed.contains(&claim.seat));
+        let problems = name_threats(snapshot, unopposed, verdicts);
+        let mut need = economics::challenger_need(snapshot, usual_margin, gas_price);
+        if !problems.is_empty() && !plan.lacking.is_zero() {
+            need = need.max(balance.saturating_add(plan.lacking));
+        }
+        let could_use =
+            if plan.lacking.is_zero() { plan.lacking } else { balance.saturating_add(plan.lacking) };
+        Orders { actions: plan.actions, problems, need, could_use, ..Orders::default() }
+    }
+
+    fn usual_margin(&self, snapshot: &Snapshot) -> u64 {
+        self.margin.unwrap_or(snapshot.terms.window / 4)
+    }
+
+    fn margin(&self, situation: &Situation) -> u64 {
+        let mut margin = self.usual_margin(situation.snapshot);
+        if !situation.is_informed {
+            // Sources that are still answering get half of the time that was left, up to half of the margin.
+            let behind = self.behind_since.map_or(0, |since| since.elapsed().as_secs());
+            // What was due when they last had nothing more stays due, or each new claim could call an alarm off.
+            let as_before = margin.saturating_sub(situation.snapshot.now.saturating_sub(self.informed_at));
+            margin = behind.max(LEAST_MARGIN).min(margin / 2).max(as_before);
+        }
+        // A chain that makes no block shows no time passing.
+        margin.saturating_add(situation.idle)
+    }
+
+    /// One alarm holds every claim until the margin of a later one begins. An endpoint that calls for a second
+    /// sooner, though it shows the first one's nonce as used and another endpoint shows that alarm, is lying.
+    fn has_just_raised_alarm(&self, situation: &Situation) -> bool {
+        let snapshot = situation.snapshot;
+        let interval = snapshot.terms.window.saturating_sub(self.usual_margin(snapshot));
+        let shows_recent_alarm = |witness: &&Snapshot| {
+            let own = witness.alarms.iter().flatten().rfind(|alarm| alarm.raiser == witness.me);
+            !std::ptr::eq(*witness, snapshot)
+                && own.is_some_and(|alarm| witness.now < alarm.raised_at + interval)
+        };
+        self.last_alarm.is_some_and(|(at, nonce)| {
+            at.elapsed() < Duration::from_secs(interval) && nonce < situation.nonce
+        }) && situation.witnessed.iter().any(shows_recent_alarm)
+    }
+
+    fn verdicts(&self, Situation { snapshot, history, is_informed, .. }: &Situation) -> Verdicts {
+        let mut verdicts = challenger::judge_all(snapshot, history);
+        for claim in snapshot.pending() {
+            let Some(verdict @ Verdict::Unknown) = verdicts.get_mut(&claim.seat) else { continue };
+            if self.confirmed.contains(claim.id) {
+                *verdict = Verdict::True;
+            } else if *is_informed && challenger::cannot_be_defended(claim, history) {
+                *verdict = Verdict::False;
+            }
+        }
+        verdicts
+    }
+
+    /// Saves which claims the sources have shown to be true. What only an endpoint vouches for is not saved.
+    fn confirm(&mut self, Situation { witnessed, history, .. }: &Situation) {
+        let is_true = |claim: &&ClaimSeat| match challenger::judge(claim, history) {
+            Verdict::Unknown => self.confirmed.contains(claim.id),
+            verdict => verdict == Verdict::True,
+        };
+        let claims = witnessed.iter().flat_map(|snapshot| snapshot.live());
+        let ids: BTreeSet<B256> = claims.filter(is_true).map(|claim| claim.id).collect();
         // A full disk must not keep a challenger from playing.
-        if let Err(error) = self.confirmed.set(confirmed.map(|((_, id), _)| *id).collect()) {
+        if let Err(error) = self.confirmed.set(ids) {
             warn!("{error:#}");
         }
     }
 
-    /// The strategy's moves, but for challenges to claims that were verified before the history was lost.
-    fn moves(&self, snapshot: &Snapshot, history: &History, margin: u64) -> Vec<Action> {
-        let is_confirmed =
-            |seat| snapshot.pending().any(|claim| claim.seat == seat && self.confirmed.contains(claim.id));
-        let mut actions = challenger::decide(snapshot, history, margin);
-        actions.retain(|action| !challenged_seat(action).is_some_and(is_confirmed));
-        actions
-    }
-
-    /// For a claim that should be challenged by now, and that this account has no game on.
-    fn alarm(&self, snapshot: &Snapshot, claim: &ClaimSeat, margin: u64) -> Option<anyhow::Error> {
-        let window_end = snapshot.window_end(claim);
-        let what = match self.verdicts.get(&(claim.seat, claim.id))? {
-            Verdict::False => "is false",
-            Verdict::Unknown if snapshot.now.saturating_add(margin) >= window_end => "cannot be verified",
-            _ => return None,
-        };
-        Some(anyhow!("claim {} {what}, and can be accepted from {}", claim.seat, show_time(window_end)))
+    fn log(&mut self, snapshot: &Snapshot, verdicts: &Verdicts) {
+        let logged = std::mem::take(&mut self.logged);
+        for ClaimSeat { seat, id, .. } in snapshot.live() {
+            let Some(&verdict) = verdicts.get(seat) else { continue };
+            match verdict {
+                _ if logged.get(&(*seat, *id)) == Some(&verdict) => {}
+                Verdict::True => info!(%id, "claim {seat} is true"),
+                Verdict::False => warn!(%id, "claim {seat} is false"),
+                Verdict::Unknown => info!(%id, "the sources cannot tell yet whether claim {seat} is true"),
+            }
+            self.logged.insert((*seat, *id), verdict);
+        }
     }
 }
 
-impl Role for Challenger {
-    async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
-        self.judge(situation);
-        let margin = self.margin(situation);
-        let Situation { snapshot, history, reader, gas_price, .. } = situation;
-        if snapshot.me.is_zero() {
-            let problems =
-                snapshot.pending().filter_map(|claim| self.alarm(snapshot, claim, margin)).collect();
-            return Ok(Orders { problems, ..Orders::default() });
-        }
-
-        // Only events show a game that is over, so they are searched only before a challenge or a pick.
-        let mut actions = self.moves(snapshot, history, margin);
-        let is_disputed = |claim: &&ClaimSeat| {
-            actions.iter().any(|action| match action.step {
-                Move::Pick { target, .. } => target.claim_id == claim.id,
-                _ => challenged_seat(action) == Some(claim.seat),
-            })
-        };
-        let disputed: Vec<ClaimSeat> = snapshot.pending().filter(is_disputed).cloned().collect();
-        for claim in &disputed {
-            reader.find_losses(snapshot, claim).await;
-        }
-        if !disputed.is_empty() {
-            actions = self.moves(snapshot, history, margin);
-        }
-
-        let is_unopposed = |claim: &&ClaimSeat| {
-            let is_refuted =
-                |action: &Action| matches!(action.step, Move::Refute { seat, .. } if seat == claim.seat);
-            self.verdicts.get(&(claim.seat, claim.id)) == Some(&Verdict::False)
-                && snapshot.my_games(claim).next().is_none()
-                && !actions
-                    .iter()
-                    .any(|action| is_refuted(action) || challenged_seat(action) == Some(claim.seat))
-        };
-        let unopposed = snapshot.pending().filter(is_unopposed);
-        let problems = unopposed.filter_map(|claim| self.alarm(snapshot, claim, margin)).collect();
-        let games = actions.iter().filter_map(challenged_seat).count().max(1);
-        let each = U256::from(snapshot.terms.bond) + economics::reserve(*gas_price);
-        Ok(Orders { actions, problems, need: each * U256::from(games), ..Orders::default() })
-    }
-}
-
-pub(super) fn challenged_seat(action: &Action) -> Option<u32> {
-    match action.step {
-        Move::ChallengeHeader { seat, .. } | Move::ChallengeTree { seat, .. } => Some(seat),
-        _ => None,
-    }
+/// A problem for each of the claims that should have been stopped by now.
+fn name_threats<'a>(
+    snapshot: &Snapshot,
+    claims: impl Iterator<Item = &'a ClaimSeat>,
+    verdicts: &Verdicts,
+) -> Vec<Error> {
+    let name = |claim: &ClaimSeat| {
+        let is_false = verdicts.get(&claim.seat) == Some(&Verdict::False);
+        let what = if is_false { "is false" } else { "cannot be verified" };
+        let condition =
+            if matches!(snapshot.hold(claim), Hold::Held { .. }) { " if it is proven" } else { "" };
+        let from = show_time(snapshot.window_end(claim));
+        anyhow!("claim {} {what}, and can be accepted from {from}{condition}", claim.seat)
+    };
+    claims.take(MAX_NAMED).map(name).collect()
 }

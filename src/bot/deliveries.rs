@@ -36,11 +36,11 @@ impl<R> Delivering<R> {
 }
 
 impl<R: Role> Role for Delivering<R> {
-    async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
+    async fn decide(&mut self, situation: &Situation<'_>) -> Result<Orders> {
         let mut orders = self.role.decide(situation).await?;
         let (view, me) = (situation.view.clone(), situation.snapshot.me);
         let is_free = orders.actions.iter().all(|action| action.step == Move::Withdraw);
-        let nonce = if is_free { Some(view.nonce(me).await?) } else { None };
+        let nonce = is_free.then_some(situation.nonce);
         let occasion = Occasion { blocks: blocks(situation, &orders), nonce };
 
         if let Some(mut courier) = self.courier.take() {
@@ -78,6 +78,10 @@ impl<R: Role> Role for Delivering<R> {
             orders.actions.clear();
         }
         Ok(orders)
+    }
+
+    fn answer(&self, situation: &Situation<'_>) -> Orders {
+        self.role.answer(situation)
     }
 }
 

@@ -20,16 +20,16 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::Situation;
+use super::{Situation, watch::News};
 use crate::{
-    game::{challenger::judge, economics},
+    game::{Hold, challenger::judge_all, economics},
     history::Verdict,
     net::Rpc,
 };
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-/// Room for a round in which every request is slow.
-const SLOWEST_ROUND: Duration = Duration::from_secs(180);
+/// Room for a round in which a request times out.
+const SLOWEST_ROUND: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Debug)]
 pub struct Metrics {
@@ -42,8 +42,9 @@ pub struct Metrics {
 struct Readings {
     /// Each with its name and help.
     gauges: Vec<(&'static str, &'static str, f64)>,
-    /// By kind and name of source.
-    errors: Vec<(&'static str, String, u64)>,
+    /// Each source's and each endpoint's name, and how many times it has failed.
+    source_errors: Vec<(String, u64)>,
+    rpc_errors: Vec<(String, u64)>,
     lacks_fork: bool,
     problems: Vec<String>,
     round_ended_at: Option<Instant>,
@@ -62,7 +63,10 @@ impl Metrics {
         let Situation { snapshot, history, balance, .. } = situation;
         let age = |slot| snapshot.now.saturating_sub(snapshot.terms.slot_clock.time_of(slot)) as f64;
         let verified = history.finalities().next().map(|finality| age(finality.header.slot));
-        let count = |verdict| snapshot.live().filter(|claim| judge(claim, history) == verdict).count() as f64;
+        let verdicts = judge_all(snapshot, history);
+        let count = |verdict| snapshot.live().filter(|claim| verdicts[&claim.seat] == verdict).count() as f64;
+        let held = snapshot.pending().filter(|claim| matches!(snapshot.hold(claim), Hold::Held { .. }));
+        let staked = U256::from(snapshot.terms.bond) * U256::from(snapshot.my_stakes().count());
         let deadline = economics::next_deadline(snapshot).map(|at| at.saturating_sub(snapshot.now) as f64);
         let ether = |wei: U256| format_ether(wei).parse().unwrap_or(f64::INFINITY);
         self.readings().gauges = vec![
@@ -78,6 +82,18 @@ impl Metrics {
             ("pending_claims", "Claims that are pending", snapshot.pending().count() as f64),
             ("false_claims", "Pending claims that the sources contradict", count(Verdict::False)),
             ("unknown_claims", "Pending claims that the sources cannot judge yet", count(Verdict::Unknown)),
+            ("held_claims", "Pending claims that an alarm holds until they are proven", held.count() as f64),
+            (
+                "alarms",
+                "Alarms that anyone has raised on the bridge",
+                snapshot.alarms.iter().flatten().count() as f64,
+            ),
+            (
+                "alarm_covers_all",
+                "Whether an alarm can hold every new claim",
+                snapshot.alarm_covers_all().into(),
+            ),
+            ("alarm_stake_ether", "What the account has staked on alarms and may get back", ether(staked)),
             ("open_games", "Games that are open", snapshot.games.len() as f64),
             ("least_clock_seconds", "The least time left for an own move", deadline.unwrap_or(f64::INFINITY)),
             ("balance_ether", "What the account holds", ether(*balance)),
@@ -86,24 +102,15 @@ impl Metrics {
         ];
     }
 
-    pub(super) fn end_round(
-        &self,
-        problems: &[String],
-        faults: &[(String, u64)],
-        lacks_fork: bool,
-        rpc: &Rpc,
-    ) {
-        // Numbered, since two URLs can differ only in the parts that are secret.
-        let beacons = faults.iter().cloned().zip(1..);
-        let beacons = beacons.map(|((name, errors), place)| ("beacon", format!("{place} {name}"), errors));
-        let rpcs = rpc
-            .endpoints()
-            .iter()
-            .zip(1..)
-            .map(|(rpc, place)| ("rpc", format!("{place} {rpc}"), rpc.errors()));
+    pub(super) fn observe_sources(&self, news: &News) {
         let mut readings = self.readings();
-        readings.errors = beacons.chain(rpcs).collect();
-        readings.lacks_fork = lacks_fork;
+        readings.source_errors.clone_from(&news.faults);
+        readings.lacks_fork = news.missing_fork.is_some();
+    }
+
+    pub(super) fn end_round(&self, problems: &[String], rpc: &Rpc) {
+        let mut readings = self.readings();
+        readings.rpc_errors = rpc.endpoints().iter().map(|rpc| (rpc.to_string(), rpc.errors())).collect();
         readings.problems = problems.to_vec();
         readings.round_ended_at = Some(Instant::now());
     }
@@ -112,7 +119,9 @@ impl Metrics {
         let readings = self.readings();
         match readings.round_ended_at {
             None => vec!["starting".into()],
-            Some(at) if at.elapsed() > self.patience => vec!["no round has ended for too long".into()],
+            Some(at) if at.elapsed() > self.patience => {
+                vec!["no endpoint has shown the bridge for too long".into()]
+            }
             Some(_) => readings.problems.clone(),
         }
     }
@@ -124,8 +133,7 @@ impl Metrics {
 
 impl Collector for Metrics {
     fn encode(&self, mut encoder: DescriptorEncoder) -> std::fmt::Result {
-        let healthy =
-            ("healthy", "Whether the last round did all that was due", self.ailments().is_empty().into());
+        let healthy = ("healthy", "Whether the bot can do its job now", self.ailments().is_empty().into());
         let readings = self.readings();
         let fork = (
             "missing_fork",
@@ -142,11 +150,14 @@ impl Collector for Metrics {
         }
         let help = "Failed requests and bad replies.";
         let mut errors = encoder.encode_descriptor("source_errors", help, None, MetricType::Counter)?;
-        for (kind, source, count) in &readings.errors {
-            // The encoder does not escape a label's value, and a folder's name can hold anything.
-            let source = source.replace(['"', '\\'], "_");
-            ConstCounter::new(*count)
-                .encode(errors.encode_family(&[("kind", *kind), ("source", &source)])?)?;
+        for (kind, counts) in [("beacon", &readings.source_errors), ("rpc", &readings.rpc_errors)] {
+            for ((name, count), place) in counts.iter().zip(1..) {
+                // Numbered, since two URLs can differ only in the parts that are secret. The encoder does not
+                // escape a label's value, and a folder's name can hold anything.
+                let source = format!("{place} {name}").replace(['"', '\\'], "_");
+                ConstCounter::new(*count)
+                    .encode(errors.encode_family(&[("kind", kind), ("source", &source)])?)?;
+            }
         }
         Ok(())
     }

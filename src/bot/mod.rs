@@ -1,29 +1,43 @@
-//! The loop that every bot runs: read one block, catch up with the source chain, decide, send.
+//! What every bot runs. Three things go on side by side, so that no move waits for a read:
+//!
+//! ```text
+//! sources ───► watch ────► History ───┐
+//!                                     ├──► round: decide, and send to every endpoint
+//! endpoints ─► witness ──► Snapshot ──┘
+//! ```
 
 mod challenger;
 mod deliveries;
 mod drill;
+mod health;
 mod metrics;
+mod panel;
 mod relayer;
+mod role;
+mod round;
+mod spending;
 mod watch;
+mod witness;
 
 use std::time::{Duration, Instant};
 
-use alloy::primitives::U256;
-use anyhow::{Error, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 pub use challenger::Challenger;
 pub use deliveries::Delivering;
-pub use drill::{Drill, Exercise};
+pub use drill::{Drill, Exercise, Flooder};
 pub use metrics::Metrics;
+use panel::Panel;
 pub use relayer::Relayer;
+pub use role::{Orders, Role, Situation};
+use round::{Memory, Outcome};
+use tokio::time::{sleep, timeout};
 use tracing::{error, info, warn};
 pub use watch::Watch;
+use witness::Witnesses;
 
 use crate::{
-    chain::{Reader, Sender, Tx, View, abi},
-    game::{Action, Move, Snapshot, economics},
-    history::History,
-    input::show_amount,
+    chain::{Reader, Sender},
+    game::economics,
     net::is_outage,
 };
 
@@ -31,47 +45,14 @@ use crate::{
 const ATTEMPTS: u32 = 4;
 /// How long `--once` waits for its transactions.
 const ONCE_TIMEOUT: Duration = Duration::from_secs(900);
+/// How long `--once` waits for an endpoint that has not answered yet, when it has nothing else to do.
+const LAST_WITNESS: Duration = Duration::from_secs(30);
+/// How long a bot that has one endpoint's first report waits for the others', which may be further along.
+const FIRST_WITNESSES: Duration = Duration::from_secs(1);
 /// The first pause while something is in flight. It doubles, up to the polling interval.
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
-/// How long a round waits for the sources.
-const SNAPSHOT_LIFETIME: Duration = Duration::from_secs(2);
 /// How long a bot that is told to stop takes for a last look at its stakes.
 const LAST_LOOK: Duration = Duration::from_secs(5);
-
-/// What a role decides on.
-pub struct Situation<'a> {
-    pub snapshot: Snapshot,
-    pub view: &'a View,
-    pub reader: &'a Reader,
-    pub history: &'a History,
-    /// Whether the sources have said all that they can about this snapshot.
-    pub is_informed: bool,
-    /// For how many seconds this has been the latest block.
-    pub idle: u64,
-    /// Whether the account has no transaction that may still land, or has only just landed.
-    pub is_at_rest: bool,
-    pub balance: U256,
-    pub gas_price: u128,
-}
-
-#[derive(Default)]
-pub struct Orders {
-    pub actions: Vec<Action>,
-    /// What is due and cannot be done.
-    pub problems: Vec<Error>,
-    /// What the account should hold for the role to do its job.
-    pub need: U256,
-    /// Whether the role has nothing left to do, ever.
-    pub is_finished: bool,
-    /// A transaction that is no move on the bridge.
-    pub errand: Option<Tx>,
-    /// Whether the role is still working something out.
-    pub is_busy: bool,
-}
-
-pub trait Role {
-    fn decide(&mut self, situation: &mut Situation<'_>) -> impl Future<Output = Result<Orders>>;
-}
 
 pub struct Bot<R> {
     pub role: R,
@@ -85,30 +66,18 @@ pub struct Bot<R> {
     pub once: bool,
 }
 
-/// What a bot remembers from one round to the next. None of it has to outlive the process.
-#[derive(Default)]
-struct Memory {
-    snapshot: Option<Snapshot>,
-    head_seen: Option<(u64, Instant)>,
-    in_flight: usize,
-    /// Those of the last round, so that one that lasts is logged once.
-    problems: Vec<String>,
+/// How the last rounds went.
+struct Progress {
+    started_at: Instant,
+    progressed_at: Instant,
+    /// How many rounds in a row have had nothing to do, and how many have only failed.
+    idle_rounds: u32,
+    failed_rounds: u32,
+    /// How long to wait before the endpoints are read again.
+    pause: Duration,
     has_failed: bool,
-    is_poor: bool,
-    faults: Vec<(String, u64)>,
-    lacks_fork: bool,
-}
-
-#[derive(Default)]
-struct Outcome {
-    /// Whether another round would do something even if the chain stood still.
-    is_busy: bool,
-    has_progressed: bool,
-    is_finished: bool,
-    deferred: usize,
-    problems: Vec<Error>,
-    /// Reads and transactions that failed. That is ordinary once: the chain or another player moved first.
-    failures: Vec<Error>,
+    /// What was wrong in the last round, so that what lasts is logged once.
+    logged: Vec<String>,
 }
 
 impl<R: Role> Bot<R> {
@@ -119,8 +88,9 @@ impl<R: Role> Bot<R> {
             result = self.rounds(&mut memory) => return result,
             _ = stop => {}
         }
-        let last_look = tokio::time::timeout(LAST_LOOK, self.reader.read()).await.ok().and_then(Result::ok);
-        match last_look.map(|(snapshot, _)| snapshot).or(memory.snapshot).as_ref().map(economics::exposure) {
+        let last_look = timeout(LAST_LOOK, self.reader.read()).await.ok().and_then(Result::ok);
+        let snapshot = last_look.as_ref().map(|(snapshot, _)| snapshot).or(memory.snapshot.as_deref());
+        match snapshot.map(economics::exposure) {
             None => warn!("stopping before the bridge could be read, so any stakes are unknown"),
             Some(stakes) if stakes.is_empty() => info!("stopping; no stake is exposed"),
             Some(stakes) => stakes.iter().for_each(|stake| warn!("stopping with a stake exposed: {stake}")),
@@ -132,138 +102,141 @@ impl<R: Role> Bot<R> {
     }
 
     async fn rounds(&mut self, memory: &mut Memory) -> Result<()> {
-        let (mut attempts, mut pause, mut progressed_at) = (0, FIRST_PAUSE, Instant::now());
+        let witnesses = Witnesses::start(&self.reader, self.poll);
+        let mut panel = Panel::new(self.reader.rpc.endpoints().len(), self.poll);
+        let mut progress = Progress::new();
         loop {
-            let mut outcome = match self.round(memory).await {
-                Ok(outcome) => outcome,
-                // What is wrong from the start is a mistake in the settings, unless the node is only down.
-                Err(error) if memory.snapshot.is_none() && !is_outage(&error) => return Err(error),
-                Err(error) => Outcome { failures: vec![error], ..Outcome::default() },
-            };
-            let is_idle = !outcome.is_busy && outcome.problems.is_empty() && outcome.failures.is_empty();
-            self.report(&mut outcome, memory);
-            if outcome.has_progressed {
-                (pause, progressed_at) = (FIRST_PAUSE, Instant::now());
+            self.wait(&witnesses, progress.pause).await;
+            panel.hear(witnesses.take());
+            if memory.snapshot.is_none()
+                && let Some((_, first)) = panel.lead()
+            {
+                self.watch.check_network(first.snapshot.genesis_validators_root).await?;
+                hear_all(&witnesses, &mut panel).await;
             }
-            attempts = if is_idle || outcome.is_busy { 0 } else { attempts + 1 };
+            panel.log_faults();
 
-            let first_problem = outcome.problems.into_iter().next().map_or(Ok(()), Err);
-            if (outcome.is_finished && !outcome.is_busy) || (self.once && attempts >= ATTEMPTS) {
-                return first_problem.and(outcome.failures.into_iter().next().map_or(Ok(()), Err));
-            } else if self.once && progressed_at.elapsed() > ONCE_TIMEOUT {
-                first_problem?;
-                bail!("a transaction is not included yet; run again, perhaps with a higher --max-fee");
-            } else if self.once && is_idle {
-                ensure!(
-                    outcome.deferred == 0,
-                    "the gas price is above --gas-ceiling, so what has no deadline waits"
-                );
-                return Ok(());
+            let mut faults = panel.take_faults();
+            // What is wrong from the start is a mistake in the settings, unless a node is only down.
+            if memory.snapshot.is_none() && !faults.iter().any(is_outage) {
+                faults.pop().map_or(Ok(()), Err)?;
             }
-            tokio::time::sleep(if is_idle { self.poll } else { pause.min(self.poll) }).await;
-            pause = if is_idle { FIRST_PAUSE } else { pause.saturating_mul(2).min(self.poll) };
+            let mut outcome = match self.round(&mut panel, memory).await {
+                Some(Ok(outcome)) => outcome,
+                Some(Err(error)) => Outcome { failures: vec![error], ..Outcome::default() },
+                None if faults.is_empty() => continue,
+                None => Outcome { failures: faults, ..Outcome::default() },
+            };
+            progress.note(&outcome, self.poll);
+            self.report(&mut outcome, &mut progress);
+            if let Some(end) = self.end(outcome, &mut progress, &panel) {
+                return end;
+            }
+        }
+    }
+
+    /// Waits for a report. The endpoints are asked for one after the pause, or as soon as the sources have news.
+    async fn wait(&self, witnesses: &Witnesses, pause: Duration) {
+        let hurry = async {
+            sleep(FIRST_PAUSE.min(pause)).await;
+            let _ = timeout(pause.saturating_sub(FIRST_PAUSE), self.watch.changed()).await;
+            witnesses.hurry();
+            witnesses.changed().await;
+        };
+        tokio::select! {
+            () = witnesses.changed() => {}
+            () = hurry => {}
         }
     }
 
     /// Logs what is newly wrong, and sets the bot's health. Failures in a second round running are problems.
-    fn report(&self, outcome: &mut Outcome, memory: &mut Memory) {
-        if std::mem::replace(&mut memory.has_failed, !outcome.failures.is_empty()) {
+    fn report(&self, outcome: &mut Outcome, progress: &mut Progress) {
+        if std::mem::replace(&mut progress.has_failed, !outcome.failures.is_empty()) {
             outcome.problems.append(&mut outcome.failures);
         }
-        let problems: Vec<String> = outcome.problems.iter().map(|error| format!("{error:#}")).collect();
-        self.metrics.end_round(&problems, &memory.faults, memory.lacks_fork, &self.reader.rpc);
+        let problems = outcome.problems.iter().map(|error| format!("{error:#}"));
+        let wrongs: Vec<String> = problems.chain(outcome.ailments.iter().cloned()).collect();
+        self.metrics.end_round(&wrongs, &self.reader.rpc);
         // Whatever ends the run is the caller's to report.
         if !self.once && !outcome.is_finished {
             outcome.failures.iter().for_each(|failure| warn!("{failure:#}; trying again"));
-            let new = problems.iter().filter(|problem| !memory.problems.contains(problem));
-            new.for_each(|problem| error!("{problem}"));
+            let (problems, ailments) = wrongs.split_at(outcome.problems.len());
+            let is_new = |wrong: &&String| !progress.logged.contains(wrong);
+            problems.iter().filter(is_new).for_each(|problem| error!("{problem}"));
+            ailments.iter().filter(is_new).for_each(|ailment| warn!("{ailment}"));
         }
-        memory.problems = problems;
+        progress.logged = wrongs;
     }
 
-    async fn round(&mut self, memory: &mut Memory) -> Result<Outcome> {
-        let (snapshot, view) = self.reader.read().await?;
-        if memory.snapshot.is_none() {
-            self.watch.check_network(snapshot.genesis_validators_root).await?;
+    /// How the run ends, if it does with this round.
+    fn end(&self, outcome: Outcome, progress: &mut Progress, panel: &Panel) -> Option<Result<()>> {
+        let first_problem = outcome.problems.into_iter().next().map_or(Ok(()), Err);
+        if (outcome.is_finished && !outcome.is_busy) || (self.once && progress.failed_rounds >= ATTEMPTS) {
+            return Some(first_problem.and(outcome.failures.into_iter().next().map_or(Ok(()), Err)));
         }
-        memory.snapshot = Some(snapshot.clone());
-        let mut news = self.watch.tell(&[&snapshot], self.poll);
-        let until = tokio::time::Instant::now() + SNAPSHOT_LIFETIME;
-        while news.is_busy && tokio::time::timeout_at(until, self.watch.changed()).await.is_ok() {
-            news = self.watch.tell(&[&snapshot], self.poll);
+        if !self.once {
+            return None;
         }
-        (memory.faults, memory.lacks_fork) = (news.faults, news.missing_fork.is_some());
-
-        let head_seen = memory.head_seen.filter(|(number, _)| *number == view.head.number);
-        let (_, seen_at) = *memory.head_seen.insert(head_seen.unwrap_or((view.head.number, Instant::now())));
-        let (balance, gas_price) = tokio::try_join!(view.balance(snapshot.me), view.gas_price())?;
-        let mut situation = Situation {
-            snapshot,
-            view: &view,
-            reader: &self.reader,
-            history: &news.history,
-            is_informed: news.is_informed,
-            idle: seen_at.elapsed().as_secs(),
-            is_at_rest: self.sender.as_ref().is_none_or(Sender::is_at_rest),
-            balance,
-            gas_price,
-        };
-        let mut orders = self.role.decide(&mut situation).await?;
-        self.metrics.observe(&situation, orders.need);
-
-        mind_money(&mut orders, &situation, self.once, memory);
-
-        let mut outcome = Outcome {
-            is_busy: news.is_busy || orders.is_busy,
-            has_progressed: news.is_busy,
-            is_finished: orders.is_finished,
-            problems: news
-                .problems
-                .into_iter()
-                .filter(|_| !orders.is_finished)
-                .chain(orders.problems)
-                .collect(),
-            ..Outcome::default()
-        };
-        let Some(sender) = &mut self.sender else { return Ok(outcome) };
-        let wanted = orders.actions.iter().map(|action| transaction(action, &situation));
-        let round = sender.submit(&view, wanted.chain(orders.errand).collect()).await?;
-        memory.in_flight = round.in_flight;
-        outcome.is_busy |= round.in_flight > 0;
-        outcome.has_progressed |= round.landed.iter().any(|landed| landed.succeeded);
-        outcome.deferred = round.deferred;
-        outcome.failures = round.failures;
-        Ok(outcome)
+        if progress.progressed_at.elapsed() > ONCE_TIMEOUT {
+            let late =
+                || bail!("a transaction is not included yet; run again, perhaps with a higher --max-fee");
+            return Some(first_problem.and_then(|()| late()));
+        }
+        if progress.idle_rounds == 0 {
+            return None;
+        }
+        // Another endpoint may be about to show what the lead does not.
+        let has_heard_all = panel.has_heard_all() || progress.started_at.elapsed() > LAST_WITNESS;
+        if !panel.is_alone() && (!has_heard_all || progress.idle_rounds < 3) {
+            progress.pause = 4 * FIRST_PAUSE;
+            return None;
+        }
+        Some(check_nothing_deferred(outcome.deferred))
     }
 }
 
-/// An account that is short of money collects at once, whatever the gas ceiling, since a move may depend on it.
-fn mind_money(orders: &mut Orders, situation: &Situation, once: bool, memory: &mut Memory) {
-    let Situation { snapshot, balance, gas_price, .. } = situation;
-    let was_poor = std::mem::replace(&mut memory.is_poor, *balance < orders.need);
-    if memory.is_poor {
-        let is_payout = |action: &&mut Action| matches!(action.step, Move::Settle { .. } | Move::Withdraw);
-        let payouts = orders.actions.iter_mut().filter(is_payout);
-        payouts.for_each(|action| action.deadline = Some(snapshot.now + snapshot.terms.clock));
-    } else if !once && !economics::is_worth_withdrawing(snapshot, *gas_price) {
-        orders.actions.retain(|action| action.step != Move::Withdraw);
+impl Progress {
+    fn new() -> Self {
+        Self {
+            started_at: Instant::now(),
+            progressed_at: Instant::now(),
+            idle_rounds: 0,
+            failed_rounds: 0,
+            pause: Duration::MAX,
+            has_failed: false,
+            logged: Vec::new(),
+        }
     }
-    if memory.is_poor && !was_poor {
-        let (held, need) = (show_amount(*balance), show_amount(orders.need));
-        warn!("{} holds {held}, and should hold at least {need}; fund that account", snapshot.me);
+
+    fn note(&mut self, outcome: &Outcome, poll: Duration) {
+        let is_idle = !outcome.is_busy && outcome.problems.is_empty() && outcome.failures.is_empty();
+        if outcome.has_progressed || outcome.is_learning {
+            self.progressed_at = Instant::now();
+        }
+        self.pause = match self.pause {
+            // Each endpoint keeps its own pace then.
+            _ if is_idle => Duration::MAX,
+            _ if outcome.has_progressed || self.idle_rounds > 0 => FIRST_PAUSE,
+            Duration::MAX => FIRST_PAUSE,
+            pause => pause.saturating_mul(2).min(poll),
+        };
+        self.idle_rounds = if is_idle { self.idle_rounds.saturating_add(1) } else { 0 };
+        self.failed_rounds =
+            if is_idle || outcome.is_busy { 0 } else { self.failed_rounds.saturating_add(1) };
     }
 }
 
-fn transaction(Action { step, deadline }: &Action, Situation { snapshot, reader, .. }: &Situation) -> Tx {
-    let (data, value) = abi::encode_move(step, &snapshot.terms, snapshot.me);
-    let (purpose, description) = (step.purpose(), step.describe(snapshot.first_period));
-    Tx {
-        purpose,
-        description,
-        to: Some(reader.file.address),
-        value,
-        data,
-        deadline: *deadline,
-        gas_limit: None,
-    }
+async fn hear_all(witnesses: &Witnesses, panel: &mut Panel) {
+    let all = async {
+        while !panel.has_heard_all() {
+            witnesses.changed().await;
+            panel.hear(witnesses.take());
+        }
+    };
+    let _ = timeout(FIRST_WITNESSES, all).await;
+}
+
+fn check_nothing_deferred(deferred: usize) -> Result<()> {
+    ensure!(deferred == 0, "the gas price is above --gas-ceiling, so what has no deadline waits");
+    Ok(())
 }

@@ -1,12 +1,14 @@
 //! The relayer: its strategy, and the evidence on disk that lets it keep its collateral.
 
+use std::time::{Duration, Instant};
+
 use alloy::primitives::{B256, U256};
 use anyhow::{Result, anyhow};
 
 use super::{Orders, Role, Situation};
 use crate::{
     game::{
-        Defence, Move, Snapshot, Turn, challenger, economics,
+        Defence, Hold, Move, Snapshot, Turn, challenger, economics,
         relayer::{self, Policy},
     },
     history::Verdict,
@@ -14,21 +16,27 @@ use crate::{
     store::Defences,
 };
 
+/// How long a claim waits for sources that have more to tell. Strangers' claims can keep them busy for ever.
+const PATIENCE: Duration = Duration::from_secs(30);
+
 pub struct Relayer {
     policy: Policy,
     defences: Defences,
     /// The last claim that was saved, for as long as it is certain that it was never signed.
     draft: Option<B256>,
+    /// Since when the sources have had more to tell.
+    behind_since: Option<Instant>,
 }
 
 impl Role for Relayer {
-    async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
+    async fn decide(&mut self, situation: &Situation<'_>) -> Result<Orders> {
         self.draft = self.draft.filter(|_| situation.is_at_rest);
+        self.behind_since = (!situation.is_informed).then(|| self.behind_since.unwrap_or_else(Instant::now));
         let mut problems = self.recover(situation);
-        let Situation { snapshot, history, balance, gas_price, .. } = &*situation;
+        let Situation { snapshot, history, balance, gas_price, .. } = situation;
         let plan =
             |hold| relayer::decide(snapshot, history, self.defences.all(), Policy { hold, ..self.policy });
-        let mut chosen = plan(!situation.is_informed);
+        let mut chosen = plan(self.behind_since.is_some_and(|since| since.elapsed() < PATIENCE));
 
         let is_staking = chosen.actions.iter().any(|action| matches!(action.step, Move::Post(_)));
         let stake = if is_staking { snapshot.terms.collateral } else { 0 };
@@ -49,15 +57,33 @@ impl Role for Relayer {
             problems.push(error);
             chosen = fallback.unwrap_or_default();
         }
-        problems.extend(self.defences.prune(snapshot).err());
-        problems.extend(chosen.obstacle.map(Into::into));
-        Ok(Orders { actions: chosen.actions, problems, need, ..Orders::default() })
+        problems.extend(self.defences.prune(situation.witnessed).err());
+        problems.extend(chosen.obstacle.filter(|_| situation.is_informed).map(Into::into));
+        Ok(Orders {
+            actions: chosen.actions,
+            problems,
+            need,
+            could_use: gas_for_games(situation),
+            ..Orders::default()
+        })
     }
+
+    fn answer(&self, situation: &Situation<'_>) -> Orders {
+        let policy = Policy { hold: true, ..self.policy };
+        let plan = relayer::decide(situation.snapshot, situation.history, self.defences.all(), policy);
+        Orders { actions: plan.actions, could_use: gas_for_games(situation), ..Orders::default() }
+    }
+}
+
+/// What the dearest defence would take in each of the games against the relayer's claims.
+fn gas_for_games(Situation { snapshot, gas_price, .. }: &Situation) -> U256 {
+    let own = snapshot.pending().filter(|claim| claim.claimant == snapshot.me);
+    economics::reserve(*gas_price) * U256::from(own.map(|claim| u64::from(claim.open_games)).sum::<u64>())
 }
 
 impl Relayer {
     pub fn new(policy: Policy, defences: Defences) -> Self {
-        Self { policy, defences, draft: None }
+        Self { policy, defences, draft: None, behind_since: None }
     }
 
     /// While claims cannot be sent, as above the gas ceiling, each new one replaces the one before.
@@ -87,11 +113,13 @@ impl Relayer {
             let defence = self.defences.all().get(&claim.id);
             let has_proof = defence.is_some_and(|defence| defence.finality_proof.is_some());
             let is_helpless = |turn| if turn == Turn::ProveHeader { !has_proof } else { defence.is_none() };
-            if snapshot.games_of(claim).any(|game| is_helpless(game.turn)) {
+            let is_held = matches!(snapshot.hold(claim), Hold::Held { .. });
+            if snapshot.games_of(claim).any(|game| is_helpless(game.turn)) || (is_held && !has_proof) {
                 problems.push(anyhow!(
-                    "claim {} is challenged, and its evidence is not in the data directory; restart with the \
+                    "claim {} is {}, and its evidence is not in the data directory; restart with the \
                      --data-dir that made the claim",
-                    claim.seat
+                    claim.seat,
+                    if claim.open_games > 0 { "challenged" } else { "held by an alarm" }
                 ));
             }
         }

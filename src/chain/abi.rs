@@ -1,14 +1,20 @@
 //! The committed contracts, and conversions between their ABI and the library's types. Pure.
 
 use alloy::{
-    primitives::{Address, B256, Bytes, U256, aliases::U24},
+    primitives::{
+        Address, B256, Bytes, U256,
+        aliases::{U24, U40},
+    },
     sol,
     sol_types::{SolCall, SolInterface, SolValue},
 };
 
 use crate::{
     beacon::{BeaconHeader, Evidence, Fork, Header, SlotClock},
-    game::{Accepted, Claim, ClaimSeat, Game, Move, Node, Posted, Predecessor, Target, Terms, Turn},
+    game::{
+        Accepted, Alarm, Claim, ClaimSeat, Game, Move, Node, Posted, Predecessor, ProvenAt, Target, Terms,
+        Turn,
+    },
     tree::Position,
 };
 
@@ -124,11 +130,22 @@ pub fn encode_move(step: &Move, terms: &Terms, me: Address) -> (Bytes, U256) {
         }
         .abi_encode(),
         Move::Settle { game, claim_id } => Bridge::settleCall::new((number(game), claim_id)).abi_encode(),
+        Move::RaiseAlarm => Bridge::raiseAlarmCall {}.abi_encode(),
+        Move::ProveClaim { seat, claim, handover, finality_proof } => Bridge::proveClaimCall {
+            seat: number(seat),
+            claim: claim.into(),
+            handover: handover.as_deref().map(encode_evidence).unwrap_or_default(),
+            finalityProof: encode_evidence(&finality_proof),
+        }
+        .abi_encode(),
+        Move::ReclaimStake { alarm } => {
+            Bridge::reclaimStakeCall { alarm: U40::saturating_from(alarm) }.abi_encode()
+        }
         Move::Withdraw => Bridge::withdrawCall { to: me }.abi_encode(),
     };
     let value = match step {
         Move::Post(_) => terms.collateral,
-        Move::ChallengeHeader { .. } | Move::ChallengeTree { .. } => terms.bond,
+        Move::ChallengeHeader { .. } | Move::ChallengeTree { .. } | Move::RaiseAlarm => terms.bond,
         _ => 0,
     };
     (data.into(), U256::from(value))
@@ -329,7 +346,26 @@ pub fn claim_seat(seat: u32, claim: &Bridge::ClaimSeat) -> Option<ClaimSeat> {
         open_games: claim.openGames.to(),
         defeated: defeated?,
         posted: None,
+        proven_at: ProvenAt::default(),
     })
+}
+
+pub fn proven_at(proven: &Bridge::Proven) -> ProvenAt {
+    ProvenAt { header: time_if_set(proven.headerAt), leaf: time_if_set(proven.leafAt) }
+}
+
+pub fn alarm(number: u64, alarm: &Bridge::Alarm) -> Alarm {
+    Alarm {
+        number,
+        raiser: alarm.raiser,
+        raised_at: alarm.raisedAt.to(),
+        defeated_at: time_if_set(alarm.defeatedAt),
+        is_reclaimed: alarm.isReclaimed,
+    }
+}
+
+fn time_if_set(time: U40) -> Option<u64> {
+    (!time.is_zero()).then(|| time.to())
 }
 
 /// `None` for a vacant seat.

@@ -3,12 +3,13 @@
 pub mod abi;
 mod bridge_file;
 pub mod deploy;
-mod events;
+mod index;
 mod reader;
 mod sender;
 mod view;
 
 pub use bridge_file::BridgeFile;
+pub use index::{Index, Interest, Reading};
 pub use reader::Reader;
-pub use sender::{FeeLimits, Landed, Round, Sender, Tx};
-pub use view::{Head, View};
+pub use sender::{FeeLimits, Landed, Others, Round, Sender, Tx};
+pub use view::{AccountState, Head, TOLERATED_LAG, View};

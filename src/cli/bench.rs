@@ -13,7 +13,7 @@ use super::print;
 use crate::{
     bench::{
         clients::{self, Plan},
-        gas, verify,
+        flood, gas, verify,
     },
     input,
     source::{self, Source},
@@ -23,10 +23,30 @@ use crate::{
 pub enum Command {
     /// The paper's experiment: each light client against seven lying provers and one honest
     Clients(Clients),
+    /// The real challenger against a flood of lies: what gets through, and its calls, memory and money
+    Flood(Flood),
     /// What headers and disputes cost on chain, beside a client that verifies every handover
     Gas(Gas),
     /// How fast handovers verify, and the bots' memory and time on a long chain
     Verify(Verify),
+}
+
+#[derive(clap::Args)]
+pub struct Flood {
+    /// How many lies the drill posts
+    #[arg(long, value_name = "N", default_value = "1000", value_parser = super::drill::count)]
+    lies: usize,
+    /// The latency of the challenger's RPC endpoint, there and back
+    #[arg(long, value_name = "DURATION", default_value = "50ms", value_parser = input::duration)]
+    round_trip: Duration,
+    /// Also flood a bridge that this `popos` program deploys, such as the one that script/released builds
+    #[arg(long, value_name = "FILE")]
+    released: Option<PathBuf>,
+    #[command(flatten)]
+    anvil: AnvilPath,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
 }
 
 #[derive(clap::Args)]
@@ -92,6 +112,7 @@ impl Command {
     pub async fn run(self) -> Result<()> {
         match self {
             Self::Clients(args) => args.run().await,
+            Self::Flood(args) => args.run().await,
             Self::Gas(args) => args.run().await,
             Self::Verify(args) => args.run().await,
         }
@@ -106,6 +127,16 @@ impl Clients {
         let results = clients::run(&plan).await?;
         show(&results, self.json)?;
         self.plots.map_or(Ok(()), |folder| clients::draw(&results, &folder))
+    }
+}
+
+impl Flood {
+    async fn run(self) -> Result<()> {
+        let released = self.released.map(|path| program("--released", &path)).transpose()?;
+        let (anvil, programs) = (self.anvil.find()?, own_folder()?);
+        warn_if_debug();
+        let results = flood::run(&anvil, &programs, released.as_deref(), self.lies as u64, self.round_trip);
+        show(&results.await?, self.json)
     }
 }
 
@@ -124,10 +155,9 @@ impl Verify {
         let folder = self.recording.to_string_lossy();
         ensure!(self.recording.is_dir(), "--recording names {}, which is no folder", input::quote(&folder));
         let (source, network) = (Source::new(&folder)?, source::network(&self.network)?);
-        let (anvil, own) = (self.anvil.find()?, std::env::current_exe()?);
-        let programs = own.parent().context("this program is in no folder")?;
+        let (anvil, programs) = (self.anvil.find()?, own_folder()?);
         warn_if_debug();
-        show(&verify::run(&source, &network, &anvil, programs, &self.periods).await?, self.json)
+        show(&verify::run(&source, &network, &anvil, &programs, &self.periods).await?, self.json)
     }
 }
 
@@ -135,9 +165,7 @@ impl AnvilPath {
     /// A checkout's own comes before any on PATH, since that is the version which the figures are from.
     fn find(self) -> Result<PathBuf> {
         if let Some(path) = self.anvil {
-            let shown = input::quote(&path.to_string_lossy());
-            ensure!(path.is_file(), "--anvil names {shown}, which is no file");
-            return Ok(std::path::absolute(path)?);
+            return program("--anvil", &path);
         }
         let path = std::env::var_os("PATH").unwrap_or_default();
         let folders = [PathBuf::from(".tools")].into_iter().chain(std::env::split_paths(&path));
@@ -145,6 +173,16 @@ impl AnvilPath {
             "anvil is neither in .tools nor on PATH; run script/setup in a checkout, or pass --anvil",
         )
     }
+}
+
+fn program(flag: &str, path: &Path) -> Result<PathBuf> {
+    ensure!(path.is_file(), "{flag} names {}, which is no file", input::quote(&path.to_string_lossy()));
+    Ok(std::path::absolute(path)?)
+}
+
+/// Where the bots are looked for.
+fn own_folder() -> Result<PathBuf> {
+    Ok(std::env::current_exe()?.parent().context("this program is in no folder")?.into())
 }
 
 fn create(plots: Option<&Path>) -> Result<()> {

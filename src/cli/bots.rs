@@ -46,13 +46,13 @@ pub struct Relayer {
 #[derive(Parser)]
 #[command(name = "popos-challenger", version)]
 pub struct Challenger {
-    /// Need no key and send nothing: only raise the alarm
+    /// Need no key and send nothing: only report what is false
     #[arg(long, env = "POPOS_WATCH_ONLY", value_parser = BoolishValueParser::new())]
     watch_only: bool,
-    /// How long before a window ends to challenge what the sources cannot confirm [default: a quarter of it]
+    /// How long before a window ends to stop whatever is not known to be true [default: a quarter of it]
     #[arg(long, env = "POPOS_MARGIN", value_name = "DURATION", value_parser = input::seconds)]
     margin: Option<u64>,
-    /// A Beacon API URL that you run yourself, trusted for a block's execution hash where no proof is served
+    /// A Beacon API URL that you run yourself, trusted for a block's execution hash if no source can prove it
     #[arg(long, env = "POPOS_OWN_NODE", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
     own_node: Vec<String>,
     #[command(flatten)]
@@ -96,7 +96,7 @@ pub struct Parts {
 impl Relayer {
     pub async fn run(&self) -> Result<()> {
         let (mut parts, data) = self.bot.player("relayer", Vec::new())?;
-        parts.reader.needs_peaks = true;
+        parts.reader.interest.peaks = true;
         let courier = self.deliveries.courier(&parts.reader.file, &data)?;
         let policy = Policy {
             cadence: self.cadence,
@@ -117,10 +117,12 @@ impl Challenger {
         let own_nodes = self.own_node.iter().map(|url| Node::new(url).context("bad --own-node"));
         let own_nodes = own_nodes.collect::<Result<_>>()?;
         if self.watch_only {
-            let parts = self.bot.parts(self.bot.destination.reader(Address::ZERO)?, own_nodes)?;
+            let mut parts = self.bot.parts(self.bot.destination.reader(Address::ZERO)?, own_nodes)?;
+            parts.reader.interest.past_games = true;
             return self.bot.run(parts, bot::Challenger::new(self.margin, Confirmed::default())).await;
         }
-        let (parts, data) = self.bot.player("challenger", own_nodes)?;
+        let (mut parts, data) = self.bot.player("challenger", own_nodes)?;
+        parts.reader.interest.past_games = true;
         self.bot.run(parts, bot::Challenger::new(self.margin, Confirmed::open(&data))).await
     }
 }

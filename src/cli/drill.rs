@@ -5,14 +5,14 @@ use tracing::warn;
 
 use super::bots::BotOptions;
 use crate::{
-    bot::{Drill, Exercise},
+    bot::{Drill, Exercise, Flooder},
     game::drill::Lie,
     input::{self, show_amount},
 };
 
 /// Those of anvil, Hardhat, Ganache and `geth --dev`. A URL on loopback says nothing: it may be a real node.
 const LOCAL_CHAINS: [u64; 2] = [31337, 1337];
-const MAX_GAMES: usize = 10_000;
+const MAX_COUNT: usize = 10_000;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -22,8 +22,11 @@ pub struct Args {
     #[arg(long, group = "exercise", value_parser = lie)]
     lie: Option<Lie>,
     /// Keep this many groundless challenges open on each pending claim, and play them slowly
-    #[arg(long, group = "exercise", value_name = "N", value_parser = games)]
+    #[arg(long, group = "exercise", value_name = "N", value_parser = count)]
     harass: Option<usize>,
+    /// Post this many lies at once and play dirty: copies, decoys, self-challenges, log spam, dust, late moves
+    #[arg(long, group = "exercise", value_name = "N", value_parser = count)]
+    flood: Option<usize>,
     /// Agree to lose the stakes, on a chain that is not a local one
     #[arg(long)]
     yes: bool,
@@ -34,34 +37,35 @@ pub struct Args {
 impl Args {
     pub async fn run(self) -> Result<()> {
         let (mut parts, data) = self.bot.player("drill", Vec::new())?;
-        parts.reader.needs_peaks = self.lie.is_some();
-        parts.watch.is_asleep = self.lie.is_none();
-        let chain_id = parts.reader.file.chain_id;
-        let (terms, is_local) = (parts.reader.read().await?.0.terms, LOCAL_CHAINS.contains(&chain_id));
+        let tells_lies = self.harass.is_none();
+        (parts.reader.interest.peaks, parts.watch.is_asleep) = (tells_lies, !tells_lies);
+        let (chain_id, bridge) = (parts.reader.file.chain_id, parts.reader.file.address);
+        let ((terms, _), is_local) = (parts.reader.terms().await?, LOCAL_CHAINS.contains(&chain_id));
 
-        let (exercise, loss) = match (self.lie, self.harass.unwrap_or_default()) {
-            (Some(lie), _) => (
-                Exercise::Lie { lie, in_earnest: is_local },
-                format!("its collateral of {}", show_amount(terms.collateral)),
-            ),
-            (None, count) => (
-                Exercise::Harass { count, once: self.bot.once },
-                format!(
-                    "a bond of {} in each game, {count} at a time on every claim",
-                    show_amount(terms.bond)
-                ),
-            ),
+        let (collateral, bond) = (show_amount(terms.collateral), show_amount(terms.bond));
+        let loss = match (self.flood, self.harass) {
+            (Some(count), _) => format!("up to {count} times its collateral of {collateral}"),
+            (_, Some(count)) => format!("a bond of {bond} in each game, {count} at a time on every claim"),
+            (None, None) => format!("its collateral of {collateral}"),
         };
         ensure!(
             is_local || self.yes,
             "this drill will lose {loss}, on chain {chain_id}; pass --yes to go on"
         );
         warn!("this drill will lose {loss}");
-        if !is_local && self.lie.is_some() {
+        if !is_local && tells_lies {
             warn!(
-                "keep it running: if no challenger defeats the lie, the drill does, just before the window ends"
+                "keep it running: if no challenger stops a lie, the drill does, just before the window ends"
             );
         }
+
+        let exercise = match (self.flood, self.lie) {
+            (Some(count), _) => {
+                return self.bot.run(parts, Flooder::new(count as u64, is_local, bridge, &data)?).await;
+            }
+            (None, Some(lie)) => Exercise::Lie { lie, in_earnest: is_local },
+            (None, None) => Exercise::Harass { count: self.harass.unwrap_or_default(), once: self.bot.once },
+        };
         self.bot.run(parts, Drill::new(exercise, &data)?).await
     }
 }
@@ -75,7 +79,7 @@ pub fn lie(text: &str) -> Result<Lie> {
     }
 }
 
-fn games(text: &str) -> Result<usize> {
-    let count = input::number(text).ok().filter(|count| (1..=MAX_GAMES).contains(count));
-    count.with_context(|| format!("expected a number from 1 to {MAX_GAMES}"))
+pub fn count(text: &str) -> Result<usize> {
+    let count = input::number(text).ok().filter(|count| (1..=MAX_COUNT).contains(count));
+    count.with_context(|| format!("expected a number from 1 to {MAX_COUNT}"))
 }

@@ -51,10 +51,12 @@ enum Command {
     Send(message::Send),
     /// Deliver messages yourself, whatever the relayers do
     Deliver(message::Deliver),
-    /// Show the accepted header, claims, games, deadlines and credit
+    /// Show the accepted header, claims, games, alarms, deadlines and credit
     Status(status::Args),
-    /// Lie to a bridge, or harass its relayers, to see that your bots answer
+    /// Lie to a bridge, flood it, or harass its relayers, to see that your bots answer
     Drill(drill::Args),
+    /// Stake one bond to hold every pending claim until it is proven
+    Alarm(money::Alarm),
     /// Collect what a bridge owes your account
     Withdraw(money::Withdraw),
     /// Add to the pool that rewards relayers; this cannot be taken back
@@ -106,6 +108,7 @@ impl Command {
             Self::Deliver(args) => args.run().await,
             Self::Status(args) => args.run().await,
             Self::Drill(args) => args.run().await,
+            Self::Alarm(args) => args.run().await,
             Self::Withdraw(args) => args.run().await,
             Self::Fund(args) => args.run().await,
             Self::Steward(command) => command.run().await,

@@ -1,4 +1,4 @@
-//! `popos withdraw` and `popos fund`.
+//! `popos withdraw`, `popos fund` and `popos alarm`.
 
 use alloy::{
     primitives::{Address, U256},
@@ -11,8 +11,12 @@ use super::{
     print,
 };
 use crate::{
-    chain::{Tx, abi::Bridge},
-    input::{self, show_amount},
+    chain::{
+        Tx,
+        abi::{self, Bridge},
+    },
+    game::{ClaimSeat, Hold, Move, Snapshot, Stake},
+    input::{self, show_amount, show_time},
 };
 
 #[derive(clap::Args)]
@@ -37,10 +41,23 @@ pub struct Fund {
     account: Account,
 }
 
+#[derive(clap::Args)]
+pub struct Alarm {
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    account: Account,
+}
+
 impl Withdraw {
     pub async fn run(self) -> Result<()> {
         let (mut reader, mut sender) = self.destination.connect(&self.account)?;
-        let (snapshot, _) = reader.read().await?;
+        let (mut snapshot, _) = reader.read().await?;
+        for (alarm, _) in snapshot.clone().my_stakes().filter(|(_, stake)| *stake == Stake::Reclaimable) {
+            let reclaim = Move::ReclaimStake { alarm: alarm.number };
+            sender.land(transaction(&reclaim, &snapshot, reader.file.address)).await?;
+            snapshot.credit += U256::from(snapshot.terms.bond);
+        }
         if snapshot.credit.is_zero() {
             return print(format!("The bridge owes {} nothing.", snapshot.me));
         }
@@ -63,4 +80,48 @@ impl Fund {
         sender.land(Tx { value: U256::from(self.amount), ..fund }).await?;
         print(format!("The reward pool holds {}.", show_amount(reader.read().await?.0.reward_pool)))
     }
+}
+
+impl Alarm {
+    pub async fn run(self) -> Result<()> {
+        let (mut reader, mut sender) = self.destination.connect(&self.account)?;
+        // No claim is read first: the alarm needs none, and a flood of them must not delay it.
+        let (terms, has_alarm) = reader.terms().await?;
+        ensure!(
+            has_alarm,
+            "this bridge has no alarm; run popos-challenger, which disputes each lie in a game"
+        );
+        let (data, value) = abi::encode_move(&Move::RaiseAlarm, &terms, sender.address());
+        let alarm = Tx::new(Move::RaiseAlarm.describe(0), Some(reader.file.address), data);
+        let landed = sender.land(Tx { value, ..alarm }).await?;
+        print(format!("The alarm is raised, in transaction {}.", landed.hash))?;
+
+        match reader.read().await {
+            Ok((snapshot, _)) => print(describe_alarm(&snapshot)),
+            Err(error) => print(format!("The bridge cannot be read to say what it holds: {error:#}")),
+        }
+    }
+}
+
+fn describe_alarm(snapshot: &Snapshot) -> String {
+    let held = snapshot.pending().filter(|claim| matches!(snapshot.hold(claim), Hold::Held { .. })).count();
+    let mut text = format!("Claims that are held until they are proven: {held}.");
+    let is_too_long = |claim: &&ClaimSeat| claim.claim().is_some_and(|claim| !claim.is_short());
+    let too_long = snapshot.live().filter(is_too_long).count();
+    if too_long > 0 {
+        text += &format!("\nClaims that are too long to hold, and that only games can stop: {too_long}.");
+    }
+    if let Some((_, Stake::Waiting { until })) = snapshot.my_stakes().last() {
+        text += &format!(
+            "\nIf a claim is defeated by {}, `popos withdraw` collects the stake of {}. Otherwise it is burned.",
+            show_time(until),
+            show_amount(snapshot.terms.bond)
+        );
+    }
+    text
+}
+
+fn transaction(step: &Move, snapshot: &Snapshot, bridge: Address) -> Tx {
+    let (data, value) = abi::encode_move(step, &snapshot.terms, snapshot.me);
+    Tx { value, ..Tx::new(step.describe(snapshot.first_period), Some(bridge), data) }
 }

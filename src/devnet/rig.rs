@@ -77,15 +77,20 @@ impl Rig {
     /// and a data directory for that account are in its environment, so flags can override them.
     /// The process is killed when its handle is dropped.
     pub fn command(&self, player: u8, line: &str) -> Command {
-        let mut words = line.split_whitespace();
-        let mut command = Command::new(self.programs.join(words.next().unwrap_or_default()));
+        let (program, arguments) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
+        self.other_command(&self.programs.join(program), player, arguments)
+    }
+
+    /// Like [`Self::command`], for a program that is somewhere else, such as one of another release.
+    pub fn other_command(&self, program: &Path, player: u8, arguments: &str) -> Command {
+        let mut command = Command::new(program);
         for (name, _) in
             std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"POPOS_"))
         {
             command.env_remove(name);
         }
         command
-            .args(words)
+            .args(arguments.split_whitespace())
             .env("POPOS_PRIVATE_KEY", account(player).to_bytes().to_string())
             .env("POPOS_RPC", &self.anvil.url)
             .env("POPOS_BEACON", &self.feed.beacon)
@@ -101,11 +106,12 @@ impl Rig {
 
     /// Runs a [`Self::command`] that must succeed. Returns its log, and then what it printed.
     pub async fn run(&self, player: u8, line: &str) -> Result<String> {
-        let output =
-            self.command(player, line).output().await.with_context(|| format!("cannot run `{line}`"))?;
-        let text = String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
-        ensure!(output.status.success(), "`{line}` failed:\n{text}");
-        Ok(text)
+        output_of(self.command(player, line), line).await
+    }
+
+    pub async fn run_other(&self, program: &Path, player: u8, arguments: &str) -> Result<String> {
+        let line = format!("{} {arguments}", program.display());
+        output_of(self.other_command(program, player, arguments), &line).await
     }
 
     pub fn reader(&self, player: u8) -> Result<Reader> {
@@ -131,4 +137,11 @@ impl Rig {
         self.feed.chain().inspect(|chain| chain.advance(now + seconds, None));
         self.anvil.warp(seconds).await
     }
+}
+
+async fn output_of(mut command: Command, line: &str) -> Result<String> {
+    let output = command.output().await.with_context(|| format!("cannot run `{line}`"))?;
+    let text = String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
+    ensure!(output.status.success(), "`{line}` failed:\n{text}");
+    Ok(text)
 }

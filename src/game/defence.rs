@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Action, ClaimSeat, ClaimedTree, Game, Move, Posted, Snapshot, Target, Turn};
+use super::{Action, ClaimSeat, ClaimedTree, Game, Hold, Move, Posted, Snapshot, Target, Turn};
 use crate::{beacon::Evidence, history::History, tree::Tree};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -34,10 +34,24 @@ impl Defence {
         })
     }
 
-    /// The defender's move in each of the claim's games that waits for one.
+    /// The defender's move in each of the claim's games that waits for one, and its proof if an alarm holds it.
     pub fn defend(&self, snapshot: &Snapshot, claim: &ClaimSeat) -> Vec<Action> {
         let handover = |period| self.handovers.get(&period).cloned();
-        snapshot.games_of(claim).filter_map(|game| self.answer(snapshot, claim, game, handover)).collect()
+        let answers =
+            snapshot.games_of(claim).filter_map(|game| self.answer(snapshot, claim, game, handover));
+        answers.chain(self.prove_held(snapshot, claim)).collect()
+    }
+
+    fn prove_held(&self, snapshot: &Snapshot, seat: &ClaimSeat) -> Option<Action> {
+        let claim = self.posted.claim;
+        let Hold::Held { until } = snapshot.hold_of(seat, Some(&claim)) else { return None };
+        let mut handover = None;
+        if claim.size > claim.base_size {
+            handover =
+                Some(self.handovers.get(&(snapshot.first_period + claim.base_size - 1))?.clone().into());
+        }
+        let finality_proof = self.finality_proof.clone()?.into();
+        Some(Move::ProveClaim { seat: seat.seat, claim, handover, finality_proof }.by(until))
     }
 
     pub(super) fn answer(

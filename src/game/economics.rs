@@ -3,14 +3,24 @@
 use alloy::primitives::U256;
 use anyhow::{Result, ensure};
 
-use super::{Game, Snapshot, Terms, Turn};
-use crate::input::{show_amount, show_seconds, show_time};
+use super::{Game, Hold, Snapshot, Stake, Subject, Terms, Turn};
+use crate::{
+    beacon::SLOTS_PER_PERIOD,
+    input::{show_amount, show_seconds, show_time},
+};
 
 /// All of one side's moves in a game that ends at a handover with 170 absentees. A test holds it to that.
 pub const DEAREST_DEFENCE_GAS: u64 = 1_750_000;
 /// The degree at which disputes cost least, as `popos bench gas` measures them.
 pub const BEST_DEGREE: u32 = 32;
-const WITHDRAWAL_GAS: u128 = 35_000;
+/// A withdrawal uses less, but a node refuses one whose limit is not somewhat above that.
+const WITHDRAWAL_GAS: u64 = 45_000;
+/// An alarm, or a challenge that takes a fresh seat.
+pub const STAKING_GAS: u64 = 130_000;
+/// Settling a game, or reclaiming a stake.
+const SETTLEMENT_GAS: u64 = 100_000;
+/// A margin near the whole window would call for any number of stakes.
+const MAX_OVERLAPPING_STAKES: u64 = 8;
 /// Less than this leaves no room to see a block, verify, and have a transaction included.
 const SHORTEST_WAIT: u64 = 60;
 /// Less than this leaves no room for an outage or a spike in fees.
@@ -24,7 +34,62 @@ pub fn defence_cost(gas_price: u128) -> u128 {
 
 /// What a player holds back for one game: enough for the gas price to double.
 pub fn reserve(gas_price: u128) -> U256 {
-    U256::from(defence_cost(gas_price)) * U256::from(2)
+    gas_money(DEAREST_DEFENCE_GAS, gas_price)
+}
+
+/// What a player holds back for so much gas: enough for the price to double.
+pub fn gas_money(gas: u64, gas_price: u128) -> U256 {
+    U256::from(gas) * U256::from(gas_price) * U256::from(2)
+}
+
+/// No move but a withdrawal may spend this, or the account could not get at its credit again.
+pub fn withdrawal_money(gas_price: u128) -> U256 {
+    gas_money(WITHDRAWAL_GAS, gas_price)
+}
+
+/// The most gas that a challenger needs to finish a game. One over the tree can end in a refutation, which
+/// costs what a defence does.
+pub fn game_gas(subject: Subject) -> u64 {
+    match subject {
+        Subject::Header => SETTLEMENT_GAS,
+        Subject::Node(_) => DEAREST_DEFENCE_GAS + SETTLEMENT_GAS,
+    }
+}
+
+/// What a challenger needs to finish its games, reclaim its stakes, and withdraw.
+pub fn gas_to_finish(snapshot: &Snapshot, gas_price: u128) -> U256 {
+    let games = snapshot.games.iter().filter(|game| game.challenger == snapshot.me);
+    let stakes = snapshot.my_stakes().count() as u64;
+    let gas = games.map(|game| game_gas(game.subject())).sum::<u64>() + stakes * SETTLEMENT_GAS;
+    gas_money(gas, gas_price) + withdrawal_money(gas_price)
+}
+
+/// A challenger raises at most one alarm in `window - margin`, and a lie takes a clock to defeat.
+pub fn overlapping_stakes(terms: &Terms, margin: u64) -> u64 {
+    terms.clock.div_ceil(terms.window.saturating_sub(margin).max(1)).min(MAX_OVERLAPPING_STAKES)
+}
+
+/// How many bonds a challenger keeps for alarms, with so many stakes out. It always keeps one.
+pub fn bonds_for_alarms(overlapping_stakes: u64, staked: u64) -> u64 {
+    overlapping_stakes.saturating_sub(staked).max(1)
+}
+
+/// What a challenger should hold: its bonds for alarms, one for a game unless it has such a game, and the gas.
+pub fn challenger_need(snapshot: &Snapshot, margin: u64, gas_price: u128) -> U256 {
+    let mut bonds = 1;
+    if snapshot.has_alarm() {
+        let (overlapping, staked) =
+            (overlapping_stakes(&snapshot.terms, margin), snapshot.my_stakes().count());
+        let is_playing = snapshot.games.iter().any(|game| game.challenger == snapshot.me);
+        bonds = bonds_for_alarms(overlapping, staked as u64) + u64::from(!is_playing);
+    }
+    let one_stake = U256::from(snapshot.terms.bond) + gas_money(STAKING_GAS, gas_price);
+    one_stake * U256::from(bonds) + gas_to_finish(snapshot, gas_price).max(reserve(gas_price))
+}
+
+/// How long a relayer allows for a new leaf to be accepted: the longest that a claim can take, and time to post it.
+pub fn time_to_add_leaf(terms: &Terms) -> u64 {
+    terms.window + 2 * terms.clock + PRUDENT_WAIT
 }
 
 /// Refuses terms that cannot be safe, and returns a warning for each doubtful one.
@@ -61,18 +126,28 @@ pub fn review(terms: &Terms, timelock: Option<u64>, gas_price: u128) -> Result<V
 
     let defence = defence_cost(gas_price);
     let cost = format!("{} at this chain's gas price", show_amount(defence));
+    let period = SLOTS_PER_PERIOD * terms.slot_clock.seconds_per_slot;
     let doubts = [
+        (
+            time_to_add_leaf(terms) + finality > period,
+            format!(
+                "--window and twice --clock leave too little of a period of {}: a relayer that is challenged \
+                 cannot keep the bridge current, and then the alarm does not stop every lie",
+                show_seconds(period)
+            ),
+        ),
         (
             terms.bond < defence,
             format!("--bond is below the dearest defence, {cost}: challenges can drain a relayer"),
         ),
         (
             terms.collateral / 2 < defence,
-            format!("half of --collateral is below the dearest dispute, {cost}: watching does not pay"),
+            format!("half of --collateral is below the dearest dispute, {cost}: challenging does not pay"),
         ),
         (
             terms.bond > terms.collateral,
-            "--bond is above --collateral: a watcher needs more capital than the liar that it fights".into(),
+            "--bond is above --collateral: a challenger needs more capital than the liar that it fights"
+                .into(),
         ),
         (
             terms.max_age == u64::MAX,
@@ -80,7 +155,7 @@ pub fn review(terms: &Terms, timelock: Option<u64>, gas_price: u128) -> Result<V
         ),
         (
             terms.instant,
-            "--instant lets a recent committee's keys skip the window, and with it the watchers".into(),
+            "--instant lets a recent committee's keys skip the window, and with it the challengers".into(),
         ),
     ];
     warnings.extend(doubts.into_iter().filter(|(applies, _)| *applies).map(|(_, warning)| warning));
@@ -90,7 +165,7 @@ pub fn review(terms: &Terms, timelock: Option<u64>, gas_price: u128) -> Result<V
 /// Small rewards are left to add up while the player has a stake in the contract anyway.
 pub fn is_worth_withdrawing(snapshot: &Snapshot, gas_price: u128) -> bool {
     let is_staked = snapshot.pending().any(|claim| claim.claimant == snapshot.me);
-    let enough = gas_price.saturating_mul(100 * WITHDRAWAL_GAS).min(snapshot.terms.bond);
+    let enough = gas_price.saturating_mul(u128::from(100 * WITHDRAWAL_GAS)).min(snapshot.terms.bond);
     !is_staked || snapshot.credit >= U256::from(enough)
 }
 
@@ -126,6 +201,14 @@ pub fn exposure(snapshot: &Snapshot) -> Vec<String> {
                 show_time(back_by)
             ));
         }
+        if let Hold::Held { until } = snapshot.hold(claim)
+            && claim.claimant == *me
+        {
+            stakes.push(format!(
+                "the header of claim {seat}, which an alarm holds; be back before {}",
+                show_time(until)
+            ));
+        }
         stakes.extend(snapshot.my_games(claim).map(|game| {
             format!(
                 "a bond of {} in game {} on claim {seat}, until {}; be back before {}",
@@ -135,6 +218,16 @@ pub fn exposure(snapshot: &Snapshot) -> Vec<String> {
                 show_time(earliest_loss(game, true))
             )
         }));
+    }
+    for (alarm, stake) in snapshot.my_stakes() {
+        if let Stake::Waiting { until } = stake {
+            stakes.push(format!(
+                "{} on alarm {}, which is burned unless a claim is defeated by {}",
+                show_amount(terms.bond),
+                alarm.number,
+                show_time(until)
+            ));
+        }
     }
     stakes
 }
@@ -173,6 +266,12 @@ mod tests {
     }
 
     #[test]
+    fn two_stakes_overlap_on_default_terms() {
+        let stakes = [3600, 0, 3 * 3600, 5 * 3600].map(|margin| overlapping_stakes(&DEFAULTS, margin));
+        assert_eq!(stakes, [2, 1, 4, MAX_OVERLAPPING_STAKES]);
+    }
+
+    #[test]
     fn each_doubtful_term_gets_one_warning() {
         assert_eq!(review(&DEFAULTS, Some(12 * 3600 + 1), 20 * GWEI).unwrap(), [""; 0]);
         for (terms, gas_price, start) in [
@@ -180,6 +279,7 @@ mod tests {
             (Terms { bond: 2 * GWEI * GWEI, ..DEFAULTS }, GWEI, "--bond is above"),
             (Terms { collateral: DEFAULTS.bond, ..DEFAULTS }, 20 * GWEI, "half of --collateral"),
             (Terms { window: 60, ..DEFAULTS }, GWEI, "--window"),
+            (Terms { clock: 12 * 3600, ..DEFAULTS }, GWEI, "--window and twice --clock"),
             (Terms { max_age: u64::MAX, ..DEFAULTS }, GWEI, "--max-age"),
             (Terms { instant: true, ..DEFAULTS }, GWEI, "--instant"),
         ] {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use alloy::primitives::B256;
 
-use super::{Claim, ClaimSeat, Game, Posted, Snapshot};
+use super::{Claim, ClaimSeat, Game, Posted, Snapshot, Stake};
 use crate::{beacon::Evidence, tree::Position};
 
 /// A node's hash, and the siblings on its way up to some root.
@@ -99,6 +99,17 @@ pub enum Move {
         game: u32,
         claim_id: B256,
     },
+    RaiseAlarm,
+    /// Proves a held claim whole. It has a handover if the claim has a new leaf.
+    ProveClaim {
+        seat: u32,
+        claim: Claim,
+        handover: Option<Box<Evidence>>,
+        finality_proof: Box<Evidence>,
+    },
+    ReclaimStake {
+        alarm: u64,
+    },
     Withdraw,
 }
 
@@ -139,8 +150,20 @@ impl Move {
             }
             Self::Refute { seat, claim, .. } => format!("refute {seat} {}", claim.id()),
             Self::Settle { game, claim_id } => format!("settle {game} {claim_id}"),
+            Self::RaiseAlarm => "alarm".into(),
+            Self::ProveClaim { claim, .. } => format!("prove {}", claim.id()),
+            Self::ReclaimStake { alarm } => format!("reclaim {alarm}"),
             Self::Withdraw => "withdraw".into(),
         }
+    }
+
+    pub fn is_challenge(&self) -> bool {
+        matches!(self, Self::ChallengeHeader { .. } | Self::ChallengeTree { .. })
+    }
+
+    /// Whether the move brings money back, or makes it ready to be withdrawn.
+    pub fn is_payout(&self) -> bool {
+        matches!(self, Self::Settle { .. } | Self::ReclaimStake { .. } | Self::Withdraw)
     }
 
     /// The move in words, for a tree whose leaf 0 is for `first_period`.
@@ -185,6 +208,9 @@ impl Move {
                 format!("refute claim {seat} with the true handover to {}", periods(Position::leaf(*index)))
             }
             Self::Settle { game, .. } => format!("settle game {game}"),
+            Self::RaiseAlarm => "raise the alarm".into(),
+            Self::ProveClaim { seat, .. } => format!("prove claim {seat}, which an alarm holds"),
+            Self::ReclaimStake { alarm } => format!("reclaim the stake of alarm {alarm}"),
             Self::Withdraw => "withdraw".into(),
         }
     }
@@ -202,7 +228,8 @@ impl fmt::Display for Periods {
     }
 }
 
-/// What any player is owed: games that it has won on time, bonds on dead claims, and then its credit.
+/// What any player is owed: games that it has won on time, bonds on dead claims, the stakes of its alarms,
+/// and then its credit.
 pub(super) fn collect(snapshot: &Snapshot) -> Vec<Action> {
     let mut actions = Vec::new();
     for claim in &snapshot.claims {
@@ -213,6 +240,9 @@ pub(super) fn collect(snapshot: &Snapshot) -> Vec<Action> {
                 actions.push(Move::Settle { game: game.seat, claim_id: claim.id }.whenever());
             }
         }
+    }
+    for (alarm, _) in snapshot.my_stakes().filter(|(_, stake)| *stake == Stake::Reclaimable) {
+        actions.push(Move::ReclaimStake { alarm: alarm.number }.whenever());
     }
     // One withdrawal after the last settlement costs less than one after each.
     if actions.is_empty() && !snapshot.credit.is_zero() {

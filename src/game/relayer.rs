@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use alloy::primitives::B256;
 
-use super::{Accepted, Action, ClaimSeat, Defence, Move, Posted, Snapshot, challenger::judge, moves};
+use super::{
+    Accepted, Action, ClaimSeat, Defence, Hold, Move, Posted, Snapshot, challenger::judge, economics, moves,
+};
 use crate::{
     beacon::{SLOTS_PER_PERIOD, period_of},
     history::{Finality, History, Verdict},
@@ -58,11 +60,14 @@ pub fn decide(
     let mut ripe: Vec<(&ClaimSeat, &Posted)> = Vec::new();
     for claim in snapshot.pending().filter(|claim| claim.claimant == snapshot.me) {
         let saved = defences.get(&claim.id);
-        if snapshot.is_acceptable(claim) {
-            ripe.extend(claim.posted.as_ref().or(saved.map(|d| &d.posted)).map(|posted| (claim, posted)));
+        let posted = claim.posted.as_ref().or(saved.map(|defence| &defence.posted));
+        let hold = snapshot.hold_of(claim, posted.map(|posted| &posted.claim));
+        let is_held = matches!(hold, Hold::Held { .. });
+        if snapshot.has_passed_its_window(claim) && !is_held {
+            ripe.extend(posted.map(|posted| (claim, posted)));
         } else if let Some(defence) = saved {
             plan.actions.extend(defence.defend(snapshot, claim));
-        } else if let Some(posted) = claim.posted.as_ref().filter(|_| claim.open_games > 0) {
+        } else if let Some(posted) = posted.filter(|_| claim.open_games > 0 || is_held) {
             // With its saved defence gone, a claim still has the handovers, and perhaps its finality proof.
             let defence = Defence::gather(posted.clone(), history.tree(), history);
             plan.actions.extend(defence.into_iter().flat_map(|defence| defence.defend(snapshot, claim)));
@@ -73,7 +78,10 @@ pub fn decide(
     let mut withdraws = false;
     match ripe[..] {
         [(seat, posted)] if seat.claimant == snapshot.me => {
-            plan.claim(snapshot, history, policy, Some((seat, posted)));
+            // A claim that has lapsed adds nothing to build on, so it only gives its collateral back.
+            if snapshot.hold_of(seat, Some(&posted.claim)) != Hold::Lapsed {
+                plan.claim(snapshot, history, policy, Some((seat, posted)));
+            }
             if plan.defence.is_none() {
                 plan.actions
                     .push(Move::AcceptAndWithdraw { seat: seat.seat, claim: posted.claim }.whenever());
@@ -126,7 +134,7 @@ impl Plan {
         let is_due = |finality: &&Finality| {
             let others =
                 snapshot.pending().filter(|claim| ripe.is_none_or(|(seat, _)| seat.seat != claim.seat));
-            !policy.hold && is_due(snapshot, history, policy, &base, finality, others)
+            !policy.hold && is_due(snapshot, history, policy, &base, finality, &others.collect::<Vec<_>>())
         };
         let Some(finality) = latest(snapshot, history, &base).filter(is_due) else { return };
         let posted = match propose(snapshot, history, &base, finality) {
@@ -156,14 +164,22 @@ pub(super) fn latest<'a>(snapshot: &Snapshot, history: &'a History, base: &Accep
     })
 }
 
-fn is_due<'a>(
+fn is_due(
     snapshot: &Snapshot,
     history: &History,
     policy: Policy,
     base: &Accepted,
     finality: &Finality,
-    mut pending: impl Iterator<Item = &'a ClaimSeat>,
+    pending: &[&ClaimSeat],
 ) -> bool {
+    let adds_leaf = |claim: &ClaimSeat| {
+        claim.claim().is_none_or(|claim| claim.size > base.size) && snapshot.hold(claim) != Hold::Lapsed
+    };
+    let mut own = pending.iter().copied().filter(|claim| claim.claimant == snapshot.me);
+    if is_leaf_urgent(snapshot, base, finality) && !own.any(adds_leaf) {
+        return true;
+    }
+
     let clock = snapshot.terms.slot_clock;
     let lead_over = |slot| clock.time_of(finality.header.slot).saturating_sub(clock.time_of(slot));
     let is_instant =
@@ -184,16 +200,30 @@ fn is_due<'a>(
                 || slot >= finality.header.slot
                 || slot + STATE_SLOTS >= clock.slot_at(claim.posted_at)
         };
-        match claim.claimant == snapshot.me {
-            true => policy.cadence.is_none() || claim.posted.as_ref().is_none_or(near),
-            false => {
+        match snapshot.hold(claim) {
+            Hold::Lapsed => false,
+            _ if claim.claimant == snapshot.me => {
+                policy.cadence.is_none() || claim.posted.as_ref().is_none_or(near)
+            }
+            Hold::Held { .. } => false,
+            Hold::Free | Hold::Proven => {
                 relies_on_strangers
                     && claim.posted.as_ref().is_some_and(|posted| near(posted) && is_usable(posted))
                     && is_true(claim)
             }
         }
     };
-    lead_over(base.header.slot) >= policy.cadence.unwrap_or(0) && !pending.any(covers)
+    lead_over(base.header.slot) >= policy.cadence.unwrap_or(0) && !pending.iter().copied().any(covers)
+}
+
+/// Whether the next leaf must be claimed now for the tree to stay within a period, as G9 needs, even if the claim
+/// is fought to the last second. Then neither the cadence nor a stranger's claim is a reason to wait.
+fn is_leaf_urgent(snapshot: &Snapshot, base: &Accepted, finality: &Finality) -> bool {
+    let next_period = snapshot.first_period + base.size;
+    let stale_from = snapshot.terms.slot_clock.time_of((next_period + 1) * SLOTS_PER_PERIOD);
+    snapshot.has_alarm()
+        && finality.period >= next_period
+        && snapshot.now + economics::time_to_add_leaf(&snapshot.terms) >= stale_from
 }
 
 fn propose(

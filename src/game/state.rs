@@ -1,6 +1,6 @@
 //! A bridge at one block. The names are those of `Types.sol`.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use alloy::{
     primitives::{Address, B256, U256, keccak256},
@@ -8,7 +8,7 @@ use alloy::{
 };
 use ssz_derive::{Decode, Encode};
 
-use super::{ClaimedTree, Openings};
+use super::{Alarm, ClaimedTree, Hold, Openings, ProvenAt};
 use crate::{
     beacon::{Fork, ForkTable, Header, SlotClock, period_of},
     tree::{self, Position, Tree},
@@ -103,7 +103,10 @@ impl Posted {
     /// Whether the nodes are really the claim's. An event is untrusted until this and the id check out.
     pub fn is_consistent(&self, first_period: u64) -> bool {
         let Claim { base_size, size, root, .. } = self.claim;
-        if size <= base_size {
+        if base_size == 0 || size < base_size {
+            return false;
+        }
+        if size == base_size {
             return self.peaks.is_empty() && self.pieces.is_empty();
         }
         self.peaks.len() == base_size.count_ones() as usize
@@ -145,6 +148,14 @@ pub struct ClaimSeat {
     pub defeated: bool,
     /// `None` if no endpoint would serve its event.
     pub posted: Option<Posted>,
+    /// Nothing on a bridge that has no alarm, which keeps no record of proofs.
+    pub proven_at: ProvenAt,
+}
+
+impl ClaimSeat {
+    pub fn claim(&self) -> Option<&Claim> {
+        self.posted.as_ref().map(|posted| &posted.claim)
+    }
 }
 
 /// The move that a game is waiting for.
@@ -188,6 +199,34 @@ impl Game {
     }
 }
 
+/// The open games, in the order of their claims' seats, so that finding one claim's games takes no scan.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Games(Vec<Game>);
+
+impl Games {
+    fn of(&self, claim_seat: u32) -> &[Game] {
+        let start = self.0.partition_point(|game| game.claim_seat < claim_seat);
+        let end = self.0.partition_point(|game| game.claim_seat <= claim_seat);
+        &self.0[start..end]
+    }
+}
+
+impl FromIterator<Game> for Games {
+    fn from_iter<I: IntoIterator<Item = Game>>(games: I) -> Self {
+        let mut games = Vec::from_iter(games);
+        games.sort_by_key(|game| (game.claim_seat, game.seat));
+        Self(games)
+    }
+}
+
+impl std::ops::Deref for Games {
+    type Target = [Game];
+
+    fn deref(&self) -> &[Game] {
+        &self.0
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Snapshot {
     /// The block's timestamp: the only clock that a strategy has.
@@ -200,14 +239,16 @@ pub struct Snapshot {
     pub accepted: Accepted,
     pub reward_pool: u128,
     pub claims: Vec<ClaimSeat>,
-    pub games: Vec<Game>,
+    pub games: Games,
+    /// Oldest first. `None` on a bridge that has no alarm.
+    pub alarms: Option<Vec<Alarm>>,
     /// The account that is playing, and what the contract owes it.
     pub me: Address,
     pub credit: U256,
     /// What the defenders have shown in the games of `me`.
     pub openings: Openings,
-    /// By claim id, the leaves and headers at which `me` has already lost to a proof.
-    pub proven: HashSet<(B256, Subject)>,
+    /// By claim id, the leaves and headers at which events show that a game has ended at a proof.
+    pub defended: HashMap<B256, HashSet<Subject>>,
 }
 
 impl Snapshot {
@@ -234,22 +275,22 @@ impl Snapshot {
         self.claims.iter().filter(|claim| !claim.defeated)
     }
 
-    /// The pending claims, but for those that are parked: overtaken, past their window, and with no game of
-    /// this player's. One can stay for years, changes nothing, and must not make a bot need old source data.
+    /// The pending claims, but for those that are parked: overtaken or lapsed, past their window, and with no
+    /// game of this player's. One can stay for years, changes nothing, and must not make a bot need old source
+    /// data.
     pub fn live(&self) -> impl Iterator<Item = &ClaimSeat> {
         let is_overtaken = |Posted { claim, .. }: &Posted| {
             claim.size <= self.accepted.size && claim.header.slot <= self.accepted.header.slot
         };
         self.pending().filter(move |claim| {
             self.now < self.window_end(claim)
-                || !claim.posted.as_ref().is_none_or(is_overtaken)
+                || !(claim.posted.as_ref().is_none_or(is_overtaken) || self.hold(claim) == Hold::Lapsed)
                 || self.games_of(claim).any(|game| self.me == game.challenger || self.me == claim.claimant)
         })
     }
 
     pub fn games_of(&self, claim: &ClaimSeat) -> impl Iterator<Item = &Game> {
-        let seat = claim.seat;
-        self.games.iter().filter(move |game| game.claim_seat == seat)
+        self.games.of(claim.seat).iter()
     }
 
     pub fn my_games(&self, claim: &ClaimSeat) -> impl Iterator<Item = &Game> {
@@ -261,8 +302,25 @@ impl Snapshot {
         claim.posted_at + self.terms.window
     }
 
-    pub fn is_acceptable(&self, claim: &ClaimSeat) -> bool {
+    /// Whether only an alarm could still keep the claim from being accepted.
+    pub fn has_passed_its_window(&self, claim: &ClaimSeat) -> bool {
         !claim.defeated && claim.open_games == 0 && self.now >= self.window_end(claim)
+    }
+
+    /// Whether accepting the claim now would succeed, and take whatever is new in it.
+    pub fn is_acceptable(&self, claim: &ClaimSeat) -> bool {
+        self.has_passed_its_window(claim) && matches!(self.hold(claim), Hold::Free | Hold::Proven)
+    }
+
+    /// The parts of a claim that have been proven on chain, so that any further game over one would be lost.
+    pub fn proven_parts(&self, claim: &ClaimSeat) -> impl Iterator<Item = Subject> {
+        let last_leaf = claim.claim().map(|claim| Subject::Node(Position::leaf(claim.size - 1)));
+        let recorded = [claim.proven_at.header.map(|_| Subject::Header), claim.proven_at.leaf.and(last_leaf)];
+        recorded.into_iter().flatten().chain(self.defended.get(&claim.id).into_iter().flatten().copied())
+    }
+
+    pub fn is_proven(&self, claim: &ClaimSeat, subject: Subject) -> bool {
+        self.proven_parts(claim).any(|part| part == subject)
     }
 
     /// The oldest accepted leaf that a live or future claim builds on, and its committee.

@@ -61,6 +61,11 @@ impl Rpc {
         Ok(Self { endpoints: endpoints.collect::<Result<_, _>>()?, first: Arc::default() })
     }
 
+    /// This endpoint alone, with the same retries.
+    pub fn only(endpoint: &Endpoint) -> Self {
+        Self { endpoints: vec![endpoint.clone()], first: Arc::default() }
+    }
+
     pub fn endpoints(&self) -> &[Endpoint] {
         &self.endpoints
     }

@@ -71,14 +71,15 @@ impl Defences {
     }
 
     /// Deletes the evidence for claims that are not pending, cannot land any more, and are too old for a reorg
-    /// to bring back with a game to play.
-    pub fn prune(&mut self, snapshot: &Snapshot) -> Result<()> {
-        let lifetime = 2 * (snapshot.terms.window + 2 * snapshot.terms.clock);
-        let is_spent = |id: &B256, defence: &Defence| {
+    /// to bring back with a game to play. Every endpoint's snapshot must say so.
+    pub fn prune(&mut self, snapshots: &[&Snapshot]) -> Result<()> {
+        let is_spent_in = |snapshot: &Snapshot, id: &B256, defence: &Defence| {
+            let lifetime = 2 * (snapshot.terms.window + 2 * snapshot.terms.clock);
             snapshot.pending().all(|claim| claim.id != *id)
                 && defence.posted.claim.header.slot <= snapshot.accepted.header.slot
                 && snapshot.now > self.saved_at[id].saturating_add(lifetime)
         };
+        let is_spent = |id, defence| snapshots.iter().all(|snapshot| is_spent_in(snapshot, id, defence));
         let spent: Vec<B256> =
             self.held.iter().filter(|(id, defence)| is_spent(id, defence)).map(|(id, _)| *id).collect();
         spent.into_iter().try_for_each(|id| self.delete(id))

@@ -41,7 +41,7 @@ impl Stage {
         let file = BridgeFile::new(chain_id.to(), bridge, deployment.checkpoint.beacon_root);
         let mut readers = [Side::Claimant, Side::Challenger]
             .map(|side| Reader::new(meter.anvil.rpc.clone(), file.clone(), side.address()));
-        readers[Side::Claimant as usize].needs_peaks = true;
+        readers[Side::Claimant as usize].interest.peaks = true;
         Ok(Self { meter, verifier, bridge, terms: deployment.terms, readers })
     }
 

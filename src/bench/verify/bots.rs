@@ -10,19 +10,17 @@ use std::{
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
+use crate::bench::process::{self, BOTS, usage};
 use crate::devnet::{
     Chain, Config,
     anvil::Anvil,
     rig::{Feed, Rig},
 };
 
-const PROGRAMS: [&str; 2] = ["popos-relayer", "popos-challenger"];
 const MAX_PERIODS: u64 = 50_000;
 /// Any time will do that leaves room for a long past.
 const NOW: u64 = 1 << 33;
 const SAMPLE_EVERY: Duration = Duration::from_millis(5);
-/// Linux's `USER_HZ`.
-const TICKS_PER_SECOND: f64 = 100.0;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Footprint {
@@ -39,15 +37,7 @@ pub struct Footprint {
 pub fn check(programs: &Path, lengths: &[u64]) -> Result<()> {
     let is_valid = lengths.iter().all(|periods| (1..=MAX_PERIODS).contains(periods));
     ensure!(is_valid, "--periods must be from 1 to {MAX_PERIODS}");
-    ensure!(usage(std::process::id()).is_some(), "the bots' memory is read from /proc; run this on Linux");
-    for program in PROGRAMS {
-        ensure!(
-            programs.join(program).is_file(),
-            "{program} is not in {}; build it with `cargo build --release --workspace`",
-            programs.display()
-        );
-    }
-    Ok(())
+    process::check(programs)
 }
 
 /// The relayer claims the whole chain, and then the challenger judges that claim.
@@ -57,10 +47,10 @@ pub async fn measure(anvil: &Path, programs: &Path, periods: u64) -> Result<[Foo
     let rig = Rig::new(programs, Anvil::start(anvil, &["--timestamp", &NOW.to_string()]).await?, feed)?;
     rig.run(0, "popos deploy").await?;
 
-    let relayer = follow(&rig, 1, PROGRAMS[0], periods).await?;
+    let relayer = follow(&rig, 1, BOTS[0], periods).await?;
     // This late in the window, a challenger that had not verified every period would challenge.
     rig.warp(rig.snapshot(0).await?.terms.window * 9 / 10).await?;
-    let challenger = follow(&rig, 2, PROGRAMS[1], periods).await?;
+    let challenger = follow(&rig, 2, BOTS[1], periods).await?;
 
     let end = rig.snapshot(0).await?;
     let sizes: Vec<u64> = end.pending().filter_map(|claim| Some(claim.posted.as_ref()?.claim.size)).collect();
@@ -83,14 +73,4 @@ async fn follow(rig: &Rig, player: u8, program: &'static str, periods: u64) -> R
     ensure!(status.success(), "{program} failed:\n{}", fs::read_to_string(log)?);
     let (peak_bytes, cpu_seconds) = last.with_context(|| format!("{program} ended before it was sampled"))?;
     Ok(Footprint { program, periods, peak_bytes, seconds: start.elapsed().as_secs_f64(), cpu_seconds })
-}
-
-/// A live process's peak resident bytes and its CPU seconds, as proc(5) has them.
-fn usage(id: u32) -> Option<(u64, f64)> {
-    let read = |name| fs::read_to_string(format!("/proc/{id}/{name}")).ok();
-    let kibibytes: u64 = read("status")?.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
-    let stat = read("stat")?;
-    let user_and_system = stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2);
-    let ticks: f64 = user_and_system.map(|ticks| ticks.parse::<f64>().ok()).sum::<Option<_>>()?;
-    Some((kibibytes * 1024, ticks / TICKS_PER_SECOND))
 }

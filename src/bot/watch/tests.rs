@@ -93,6 +93,7 @@ fn snapshot(headers: &[Header]) -> Snapshot {
             posted_at: NOW + u64::from(seat),
             open_games: 0,
             defeated: false,
+            proven_at: Default::default(),
             posted: Some(Posted { claim, peaks: Vec::new(), pieces: Vec::new() }),
         }
     };
@@ -111,11 +112,12 @@ fn snapshot(headers: &[Header]) -> Snapshot {
         },
         reward_pool: 0,
         claims: headers.iter().zip(0..).map(seat).collect(),
-        games: Vec::new(),
+        games: Default::default(),
+        alarms: None,
         me: Address::ZERO,
         credit: Default::default(),
         openings: Default::default(),
-        proven: Default::default(),
+        defended: Default::default(),
     }
 }
 

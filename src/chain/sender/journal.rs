@@ -14,7 +14,7 @@ use super::fees::Fees;
 use crate::store;
 
 /// How many included transactions are remembered, in case a reorg undoes them.
-const KEPT_AFTER_INCLUSION: u64 = 64;
+const KEPT_AFTER_INCLUSION: usize = 64;
 /// How many replaced transactions are remembered for each nonce.
 const KEPT_ATTEMPTS: usize = 32;
 
@@ -73,16 +73,26 @@ impl Journal {
             .map_or(Ok(()), |path| store::write_atomically(path, &serde_json::to_vec(&self.entries)?))
     }
 
+    /// The first nonce from `next` on that has no entry. An entry beyond it cannot land yet.
+    pub fn end(&self, next: u64) -> u64 {
+        let unbroken =
+            self.entries.range(next..).zip(next..=u64::MAX).take_while(|((nonce, _), due)| **nonce == *due);
+        next.saturating_add(unbroken.count() as u64)
+    }
+
     /// Takes note that the account's next nonce is `next`. Returns the entries that this newly shows included.
-    pub fn advance(&mut self, next: u64) -> Vec<Entry> {
+    pub fn advance(&mut self, next: u64) -> Vec<(u64, Entry)> {
         let mut included = Vec::new();
         for (&nonce, entry) in &mut self.entries {
             if nonce < next && !entry.included {
-                included.push(entry.clone());
+                included.push((nonce, entry.clone()));
             }
             entry.included = nonce < next;
         }
-        self.entries = self.entries.split_off(&next.saturating_sub(KEPT_AFTER_INCLUSION));
+        // Counted in entries, so that an endpoint which names a wild nonce cannot have them all forgotten.
+        if let Some((&oldest, _)) = self.entries.range(..next).nth_back(KEPT_AFTER_INCLUSION - 1) {
+            self.entries = self.entries.split_off(&oldest);
+        }
         included
     }
 }

@@ -5,24 +5,21 @@ use std::time::{Duration, Instant};
 use alloy::{
     consensus::{SignableTransaction, TxEip1559, TxEnvelope},
     eips::Encodable2718,
-    primitives::{B256, Bytes, TxKind, U64, U256, keccak256},
+    primitives::{B256, Bytes, TxKind, U256, keccak256},
     signers::SignerSync,
 };
-use anyhow::{Error, Result, bail, ensure};
-use futures::future::join_all;
-use serde_json::json;
+use anyhow::{Error, Result, ensure};
+use futures::{StreamExt, stream::FuturesUnordered};
+use tokio::time::timeout;
 use tracing::debug;
 
 use super::{
     Sender, Tx,
     fees::{Fees, patience},
     journal::Entry,
+    market::Market,
 };
-use crate::{
-    chain::{View, abi::explain_revert},
-    input::show_amount,
-    net::RpcError,
-};
+use crate::{input::show_amount, net::RpcError};
 
 /// Added to each estimate. Between simulation and inclusion, others can take the reused storage that a
 /// transaction counted on. Gas that is not used costs nothing.
@@ -30,27 +27,10 @@ const GAS_HEADROOM: u64 = 400_000;
 /// EIP-7825's limit for one transaction.
 const MAX_GAS: u64 = 1 << 24;
 const REBROADCAST: Duration = Duration::from_secs(3);
-
-/// What holds for every transaction of one round.
-pub(super) struct Market<'a> {
-    view: &'a View,
-    pub tip: u128,
-    /// The first nonce that no transaction in the endpoint's pool has.
-    first_unused: u64,
-    /// What is left for the next nonce, once those before it are paid for.
-    balance: U256,
-}
+/// How long a refusal waits for the endpoints that have not answered yet.
+const SECOND_OPINION: Duration = Duration::from_secs(2);
 
 impl Sender {
-    pub(super) async fn market<'a>(&self, view: &'a View) -> Result<Market<'a>> {
-        let pending = async {
-            Ok(view.endpoint.call::<U64>("eth_getTransactionCount", (self.address(), "pending")).await?)
-        };
-        let (tip, balance, first_unused) =
-            tokio::try_join!(view.tip(), view.balance(self.address()), pending)?;
-        Ok(Market { view, tip, first_unused: first_unused.to(), balance })
-    }
-
     /// Sees that this nonce carries `tx`, or else a cancellation, at a fee that will get it included.
     pub(super) async fn serve(
         &mut self,
@@ -59,7 +39,7 @@ impl Sender {
         deadline: Option<u64>,
         market: &mut Market<'_>,
     ) -> Result<()> {
-        let head = market.view.head;
+        let head = market.head();
         let left = deadline.map(|deadline| deadline.saturating_sub(head.timestamp));
         let old = self.journal.entries.get(&nonce).cloned();
         let cap = match self.limits.ceiling.filter(|_| deadline.is_none() && tx.is_some()) {
@@ -71,15 +51,22 @@ impl Sender {
         let mut fees = Fees::first(head.base_fee, market.tip, left);
         if let Some(old) = &old {
             // A refusal at a nonce that is taken means that a transaction unknown to the journal offers more.
-            let is_outbid = old.refused && nonce < market.first_unused;
+            let is_outbid = old.refused && market.is_pooled(self.address(), nonce).await?;
             let is_slow = head.timestamp >= old.signed_at + patience(left) && !old.refused;
             let is_same = old.purpose.as_ref() == tx.map(|tx| &tx.purpose);
             fees = fees.outbidding(if is_outbid { old.fees.doubled() } else { old.fees });
             let can_raise = fees.capped(cap).max > old.fees.max;
             if is_same && !(can_raise && (is_outbid || is_slow || old.fees.max < head.base_fee)) {
-                market.balance = market.balance.saturating_sub(old.cost);
-                let is_due = self.broadcast_at.get(&nonce).is_none_or(|at| at.elapsed() >= REBROADCAST);
-                return if is_due || old.refused { self.rebroadcast(nonce, old).await } else { Ok(()) };
+                market.set_aside(old.cost);
+                // Until a block leaves it out, only the transaction that the others wait behind is sent again.
+                let is_due = self.broadcast_at.get(&nonce).is_none_or(|(at, block)| {
+                    at.elapsed() >= REBROADCAST && (nonce == market.next_nonce || *block != head.number)
+                });
+                return if is_due || old.refused {
+                    self.rebroadcast(nonce, old, head.number).await
+                } else {
+                    Ok(())
+                };
             }
         }
 
@@ -98,11 +85,11 @@ impl Sender {
         };
         entry.purposes.extend(entry.purpose.clone());
         entry.attempt(keccak256(&entry.raw), tx.unwrap_or(&cancellation).description.clone());
-        market.balance = market.balance.saturating_sub(cost);
+        market.set_aside(cost);
         self.journal.entries.insert(nonce, entry.clone());
         self.journal.save()?;
 
-        let sent = self.broadcast(nonce, &entry.raw).await;
+        let sent = self.broadcast(nonce, &entry.raw, head.number).await;
         self.note_refusal(nonce, &entry, sent)
     }
 
@@ -113,35 +100,30 @@ impl Sender {
         nonce: u64,
         tx: &Tx,
         mut fees: Fees,
-        market: &Market<'_>,
+        market: &mut Market<'_>,
     ) -> Result<(Bytes, Fees, U256)> {
-        let me = self.address();
+        let (me, spare) = (self.address(), market.balance.saturating_sub(tx.reserve));
         let afford = |cost: U256| {
-            let (cost_shown, left) = (show_amount(cost), show_amount(market.balance));
+            let (cost_shown, left) = (show_amount(cost), show_amount(spare));
             ensure!(
-                cost <= market.balance,
+                cost <= spare,
                 "it needs {cost_shown} and {me} has only {left} to spare; fund that account"
             );
             Ok(cost)
         };
         afford(tx.value)?;
-        let (base_fee, limit) = (market.view.head.base_fee, self.limits.cap);
+        let (base_fee, limit) = (market.head().base_fee, self.limits.cap);
         ensure!(
             base_fee <= limit,
             "the base fee of {base_fee} wei is above the cap of {limit}; raise --max-fee"
         );
 
-        let request = json!({"from": me, "to": tx.to, "value": tx.value, "data": tx.data});
-        let estimate: u64 = match self.rpc.call::<U64>("eth_estimateGas", (request, "latest")).await {
-            Err(RpcError::Reverted(data)) => bail!("it would revert with {}", explain_revert(&data)),
-            estimate => estimate?.to(),
-        };
+        let estimate = market.estimate(me, tx).await?;
         ensure!(estimate <= MAX_GAS, "it needs {estimate} gas, more than a transaction may have");
         let mut gas_limit = tx.gas_limit.unwrap_or(estimate + estimate / 4 + GAS_HEADROOM).min(MAX_GAS);
         if tx.deadline.is_some() {
-            let price = base_fee.saturating_add(market.tip);
             (gas_limit, fees) =
-                fees.within((market.balance - tx.value).saturating_to(), price, estimate..=gas_limit);
+                fees.within((spare - tx.value).saturating_to(), market.price(), estimate..=gas_limit);
         }
         let cost = afford(tx.value.saturating_add(U256::from(gas_limit) * U256::from(fees.max)))?;
 
@@ -161,22 +143,34 @@ impl Sender {
     }
 
     /// A node may have dropped the transaction. One that has not will refuse the copy, which means nothing.
-    async fn rebroadcast(&mut self, nonce: u64, entry: &Entry) -> Result<()> {
-        let sent = self.broadcast(nonce, &entry.raw).await;
+    async fn rebroadcast(&mut self, nonce: u64, entry: &Entry, block: u64) -> Result<()> {
+        let sent = self.broadcast(nonce, &entry.raw, block).await;
         if entry.refused { self.note_refusal(nonce, entry, sent) } else { Ok(()) }
     }
 
-    /// Sends to every endpoint, since one may swallow it. Fails only if all do.
-    async fn broadcast(&mut self, nonce: u64, raw: &Bytes) -> Result<(), RpcError> {
-        self.broadcast_at.insert(nonce, Instant::now());
-        let endpoints = self.rpc.ready().await;
-        let replies =
-            join_all(endpoints.iter().map(|endpoint| endpoint.call::<B256>("eth_sendRawTransaction", [raw])))
-                .await;
-        let reply = replies
-            .into_iter()
-            .min_by_key(|reply| (reply.is_err(), !matches!(reply, Err(RpcError::Refused { .. }))));
-        reply.transpose().map(drop)
+    /// Sends to every endpoint, since one may swallow it, and returns once one has taken it. The slower ones
+    /// still get it.
+    async fn broadcast(&mut self, nonce: u64, raw: &Bytes, block: u64) -> Result<(), RpcError> {
+        self.broadcast_at.insert(nonce, (Instant::now(), block));
+        let mut replies = FuturesUnordered::new();
+        for endpoint in self.rpc.ready().await {
+            let raw = raw.clone();
+            replies.push(tokio::spawn(async move {
+                endpoint.call::<B256>("eth_sendRawTransaction", [raw]).await
+            }));
+        }
+
+        let (mut outcome, mut patience) = (Ok(()), Duration::MAX);
+        while let Ok(Some(Ok(reply))) = timeout(patience, replies.next()).await {
+            match reply {
+                Ok(_) => return Ok(()),
+                // A refusal tells more than a failure to reach an endpoint.
+                Err(error) if !matches!(outcome, Err(RpcError::Refused { .. })) => outcome = Err(error),
+                Err(_) => {}
+            }
+            patience = SECOND_OPINION;
+        }
+        outcome
     }
 
     fn note_refusal(&mut self, nonce: u64, entry: &Entry, sent: Result<(), RpcError>) -> Result<()> {

@@ -4,13 +4,15 @@ use alloy::primitives::{Address, B256, U64};
 use serde::Deserialize;
 use tracing::{info, warn};
 
-use super::{POLL, Sender, journal::Entry};
+use super::{POLL, journal::Entry};
+use crate::net::Rpc;
 
 /// A node can show a nonce as used a moment before it serves the receipt.
 const RECEIPT_RETRIES: u32 = 5;
 
 #[derive(Clone, Debug)]
 pub struct Landed {
+    pub nonce: u64,
     pub hash: B256,
     pub description: String,
     pub succeeded: bool,
@@ -18,19 +20,27 @@ pub struct Landed {
     pub created: Option<Address>,
 }
 
-impl Sender {
+impl Landed {
     /// Which of the attempts at a used nonce was included, if any was.
-    pub(super) async fn receipt(&self, entry: &Entry) -> Option<Landed> {
+    pub(super) async fn find(rpc: &Rpc, nonce: u64, entry: &Entry) -> Option<Self> {
         for _ in 0..RECEIPT_RETRIES {
-            match self.find_receipt(entry).await {
+            match Self::ask(rpc, nonce, entry).await {
                 None if !entry.attempts.is_empty() => tokio::time::sleep(POLL).await,
                 found => return found,
             }
         }
-        self.find_receipt(entry).await
+        Self::ask(rpc, nonce, entry).await
     }
 
-    async fn find_receipt(&self, entry: &Entry) -> Option<Landed> {
+    pub(super) fn log(&self) {
+        let Self { hash, description, gas_used, .. } = self;
+        match self.succeeded {
+            true => info!(gas = gas_used, tx = %hash, "{description}"),
+            false => warn!(gas = gas_used, tx = %hash, "reverted: {description}"),
+        }
+    }
+
+    async fn ask(rpc: &Rpc, nonce: u64, entry: &Entry) -> Option<Self> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Receipt {
@@ -39,23 +49,12 @@ impl Sender {
             contract_address: Option<Address>,
         }
         for (hash, description) in entry.attempts.iter().rev().cloned() {
-            let Ok(Some(receipt)) =
-                self.rpc.call::<Option<Receipt>>("eth_getTransactionReceipt", [hash]).await
-            else {
-                continue;
-            };
-            let (succeeded, gas_used) = (!receipt.status.is_zero(), receipt.gas_used.to());
-            match succeeded {
-                true => info!(gas = gas_used, tx = %hash, "{description}"),
-                false => warn!(gas = gas_used, tx = %hash, "reverted: {description}"),
+            if let Ok(Some(receipt)) = rpc.call::<Option<Receipt>>("eth_getTransactionReceipt", [hash]).await
+            {
+                let (succeeded, gas_used) = (!receipt.status.is_zero(), receipt.gas_used.to());
+                let created = receipt.contract_address;
+                return Some(Self { nonce, hash, description, succeeded, gas_used, created });
             }
-            return Some(Landed {
-                hash,
-                description,
-                succeeded,
-                gas_used,
-                created: receipt.contract_address,
-            });
         }
         None
     }

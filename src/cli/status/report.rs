@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use crate::{
     beacon::Header,
     chain::BridgeFile,
-    game::{ClaimSeat, Game, Snapshot, Subject, Turn},
+    game::{Alarm, ClaimSeat, Game, Hold, Snapshot, Stake, Subject, Turn},
     input::{show_amount, show_seconds, show_time},
 };
 
@@ -25,6 +25,11 @@ pub struct Status {
     forks: Vec<ForkStatus>,
     claims: Vec<ClaimStatus>,
     games: Vec<GameStatus>,
+    has_alarm: bool,
+    /// Whether an alarm can hold every claim that could be posted now.
+    alarm_covers_all: bool,
+    /// Those that are recent, or whose stakes can be reclaimed.
+    alarms: Vec<AlarmStatus>,
     credit: BTreeMap<Address, Wei>,
 }
 
@@ -70,6 +75,10 @@ struct ClaimStatus {
     defeated: bool,
     window_end: u64,
     open_games: u32,
+    /// `free`, `held`, `proven` or `lapsed`.
+    hold: &'static str,
+    /// While it is held, the time by which it must be proven.
+    lapses_at: Option<u64>,
     /// This and the header are in the claim's event, which an endpoint may not serve.
     size: Option<u64>,
     header: Option<HeaderStatus>,
@@ -86,8 +95,34 @@ struct GameStatus {
     deadline: u64,
 }
 
+#[derive(Serialize)]
+struct AlarmStatus {
+    number: u64,
+    raiser: Address,
+    raised_at: u64,
+    /// `waiting`, `reclaimable`, `reclaimed` or `burned`.
+    stake: &'static str,
+    /// While the stake is waiting, the time by which a claim must be defeated.
+    burns_at: Option<u64>,
+}
+
 /// A decimal string in JSON, where a number would lose digits.
 pub struct Wei(pub U256);
+
+impl AlarmStatus {
+    /// `None` for an alarm that is long past and owed nothing.
+    fn of(alarm: &Alarm, Snapshot { terms, now, .. }: &Snapshot) -> Option<Self> {
+        let is_recent = *now <= alarm.raised_at + 2 * (terms.window + 2 * terms.clock);
+        let (stake, burns_at) = match alarm.stake(terms, *now) {
+            Stake::Waiting { until } => ("waiting", Some(until)),
+            Stake::Reclaimable => ("reclaimable", None),
+            Stake::Reclaimed if is_recent => ("reclaimed", None),
+            Stake::Burned if is_recent => ("burned", None),
+            Stake::Reclaimed | Stake::Burned => return None,
+        };
+        Some(Self { number: alarm.number, raiser: alarm.raiser, raised_at: alarm.raised_at, stake, burns_at })
+    }
+}
 
 impl Status {
     pub fn new(file: &BridgeFile, snapshot: &Snapshot, credit: BTreeMap<Address, Wei>) -> Self {
@@ -106,6 +141,13 @@ impl Status {
             defeated: claim.defeated,
             window_end: snapshot.window_end(claim),
             open_games: claim.open_games,
+            hold: match snapshot.hold(claim) {
+                Hold::Free => "free",
+                Hold::Held { .. } => "held",
+                Hold::Proven => "proven",
+                Hold::Lapsed => "lapsed",
+            },
+            lapses_at: if let Hold::Held { until } = snapshot.hold(claim) { Some(until) } else { None },
             size: claim.posted.as_ref().map(|posted| posted.claim.size),
             header: claim.posted.as_ref().map(|posted| header(posted.claim.header)),
         };
@@ -151,6 +193,14 @@ impl Status {
                 .collect(),
             claims: snapshot.claims.iter().map(claim).collect(),
             games: snapshot.games.iter().map(game).collect(),
+            has_alarm: snapshot.has_alarm(),
+            alarm_covers_all: snapshot.alarm_covers_all(),
+            alarms: snapshot
+                .alarms
+                .iter()
+                .flatten()
+                .filter_map(|alarm| AlarmStatus::of(alarm, snapshot))
+                .collect(),
             credit,
         }
     }
@@ -159,19 +209,47 @@ impl Status {
         (time > self.time).then(|| format!("{} ({} left)", show_time(time), show_seconds(time - self.time)))
     }
 
+    fn show_alarms(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let reach = match (self.has_alarm, self.alarm_covers_all) {
+            (false, _) => "this bridge has none, so each lie takes a bond of its own",
+            (true, false) => {
+                "cannot hold every claim while the tree is over a period behind (G9 does not apply)"
+            }
+            (true, true) => "can hold every new claim",
+        };
+        writeln!(f, "Alarm      {reach}")?;
+        for alarm in &self.alarms {
+            let stake = match alarm.burns_at {
+                Some(at) => format!("comes back if a claim is defeated by {}", show_time(at)),
+                None => format!("is {}", alarm.stake),
+            };
+            let (number, raised_at) = (alarm.number, show_time(alarm.raised_at));
+            writeln!(f, "Alarm {number:<4} raised at {raised_at}, by {}: its stake {stake}", alarm.raiser)?;
+        }
+        Ok(())
+    }
+
     fn show_claim(&self, f: &mut fmt::Formatter, claim: &ClaimStatus) -> fmt::Result {
         let contents =
             claim.header.as_ref().zip(claim.size).map_or("contents unknown".into(), |(header, size)| {
                 format!("slot {}, up to period {}", header.slot, self.tree.first_period + size - 1)
             });
-        let stage = match self.until(claim.window_end) {
+        let mut stage = match self.until(claim.window_end) {
             _ if claim.defeated => "defeated".into(),
             Some(end) => format!("open to challenge until {end}"),
             None if claim.open_games > 0 => "waiting for its games".into(),
+            None if claim.hold == "held" => "past its window".into(),
+            None if claim.hold == "lapsed" => "lapsed, so accepting it only returns its collateral".into(),
             None => "can be accepted".into(),
         };
+        if let Some(lapse) = claim.lapses_at.and_then(|at| self.until(at)).filter(|_| !claim.defeated) {
+            stage += &format!("; held by an alarm, and must be proven before {lapse}");
+        } else if claim.hold == "proven" && !claim.defeated {
+            stage += "; proven after an alarm";
+        }
         writeln!(f, "Claim {:<4} {contents}, by {}: {stage}", claim.seat, claim.claimant)?;
-        for game in self.games.iter().filter(|game| game.claim_seat == claim.seat) {
+        let first = self.games.partition_point(|game| game.claim_seat < claim.seat);
+        for game in self.games[first..].iter().take(claim.open_games as usize) {
             let subject =
                 game.periods.map_or("the header".into(), |(first, last)| format!("periods {first}-{last}"));
             let (mover, verb) = match game.turn {
@@ -225,6 +303,7 @@ impl fmt::Display for Status {
                 )?;
             }
         }
+        self.show_alarms(f)?;
         if self.claims.is_empty() {
             writeln!(f, "Claims     none pending")?;
         }

@@ -1,9 +1,12 @@
 //! One bridge in memory, as its players see it. A clone is a snapshot.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use alloy::{
-    primitives::{Address, B256, I256, U256, aliases::U24},
+    primitives::{
+        Address, B256, I256, U256,
+        aliases::{U24, U40},
+    },
     sol_types::{SolCall, SolEventInterface},
 };
 use popos::{
@@ -22,7 +25,7 @@ use popos::{
 use super::source::{FIRST_PERIOD, time_at};
 
 pub const RELAYER: Address = Address::repeat_byte(0xa1);
-pub const WATCHER: Address = Address::repeat_byte(0xa2);
+pub const CHALLENGER: Address = Address::repeat_byte(0xa2);
 pub const LIAR: Address = Address::repeat_byte(0xb1);
 pub const ACCOMPLICE: Address = Address::repeat_byte(0xb2);
 
@@ -45,8 +48,8 @@ pub struct Arena {
     /// How many claim and game seats have ever been taken.
     seats: (U24, U24),
     posted: HashMap<B256, Posted>,
-    /// Who has lost to a proof, on which claim, and where.
-    losses: Vec<(Address, B256, Subject)>,
+    /// Where a game has ended at a proof, by claim id.
+    defended: HashMap<B256, HashSet<Subject>>,
     gas: HashMap<Address, u64>,
 }
 
@@ -74,7 +77,7 @@ impl Arena {
         };
         let mut evm = Evm::new(time_at(chain, 1));
         let (_, bridge) = evm.deploy_bridge(&deployment).unwrap();
-        for player in [RELAYER, WATCHER, LIAR, ACCOMPLICE] {
+        for player in [RELAYER, CHALLENGER, LIAR, ACCOMPLICE] {
             evm.set_balance(player, U256::from(PURSE));
         }
         let seen = Snapshot {
@@ -86,28 +89,28 @@ impl Arena {
             accepted: abi::accepted(&evm.call(bridge, Bridge::stateCall {}).unwrap()),
             reward_pool: 0,
             claims: Vec::new(),
-            games: Vec::new(),
+            games: Default::default(),
+            alarms: Some(Vec::new()),
             me: Address::ZERO,
             credit: U256::ZERO,
             openings: Default::default(),
-            proven: Default::default(),
+            defended: Default::default(),
         };
-        let (claims_changed, games_changed, credits, seats, posted, losses, gas) = Default::default();
-        Self { evm, bridge, seen, claims_changed, games_changed, credits, seats, posted, losses, gas }
+        let (claims_changed, games_changed, credits, seats, posted, defended, gas) = Default::default();
+        Self { evm, bridge, seen, claims_changed, games_changed, credits, seats, posted, defended, gas }
     }
 
     pub fn snapshot(&mut self, me: Address) -> Snapshot {
         self.read_seats();
         let read_credit = || self.evm.call(self.bridge, Bridge::creditCall { owner: me }).unwrap();
         let credit = *self.credits.entry(me).or_insert_with(read_credit);
-        let losses = self.losses.iter().filter(|(loser, ..)| *loser == me);
-        Snapshot {
-            now: self.evm.now,
-            me,
-            credit,
-            proven: losses.map(|&(_, id, subject)| (id, subject)).collect(),
-            ..self.seen.clone()
-        }
+        Snapshot { now: self.evm.now, me, credit, defended: self.defended.clone(), ..self.seen.clone() }
+    }
+
+    /// Hides the alarm from the players, who then play as they do on a bridge of the first release.
+    pub fn without_alarm(mut self) -> Self {
+        self.seen.alarms = None;
+        self
     }
 
     /// Makes a strategy's moves, every one of which must succeed, and returns them.
@@ -125,7 +128,7 @@ impl Arena {
         *self.gas.entry(me).or_default() += receipt.gas_used;
         if let Move::ProveLeaf { target, .. } | Move::ProveHeader { target, .. } = step {
             let game = self.seen.games.iter().find(|game| game.seat == target.game).unwrap();
-            self.losses.push((game.challenger, target.claim_id, game.subject()));
+            self.defended.entry(target.claim_id).or_default().insert(game.subject());
         }
         for log in receipt.logs {
             self.take(BridgeEvents::decode_raw_log(log.topics(), &log.data.data).unwrap());
@@ -147,13 +150,21 @@ impl Arena {
     }
 
     fn take(&mut self, event: BridgeEvents) {
-        use BridgeEvents::{Challenged, ClaimAccepted, ClaimPosted, GameClosed, Opened, Picked, Withdrawn};
+        use BridgeEvents::{
+            AlarmRaised, Challenged, ClaimAccepted, ClaimDefeated, ClaimPosted, GameClosed, Opened, Picked,
+            StakeReclaimed, Withdrawn,
+        };
         self.claims_changed |= !matches!(event, Opened(_) | Picked(_) | Withdrawn(_));
         self.games_changed |= matches!(event, Challenged(_) | Opened(_) | Picked(_) | GameClosed(_));
         if !matches!(event, ClaimPosted(_) | Challenged(_) | Opened(_) | Picked(_)) {
             self.credits.clear();
         }
         match event {
+            AlarmRaised(_) | StakeReclaimed(_) | ClaimDefeated(_) if self.seen.has_alarm() => {
+                let alarms = self.call(Bridge::alarmsCall { first: U40::ZERO, count: U24::from(1000) });
+                self.seen.alarms =
+                    Some(alarms.iter().zip(0..).map(|(alarm, number)| abi::alarm(number, alarm)).collect());
+            }
             ClaimPosted(event) => {
                 self.seats.0 = self.seats.0.max(event.seat);
                 self.posted.insert(event.id, event.into());
@@ -176,12 +187,19 @@ impl Arena {
         if std::mem::take(&mut self.claims_changed) {
             let claims = self.call(Bridge::claimsCall { first, count: self.seats.0 });
             let claims = claims.iter().zip(1..).filter_map(|(claim, seat)| abi::claim_seat(seat, claim));
-            let with_event =
-                |claim: ClaimSeat| ClaimSeat { posted: Some(self.posted[&claim.id].clone()), ..claim };
+            let proofs = self.call(Bridge::proofsCall { first, count: self.seats.0 });
+            let with_event = |claim: ClaimSeat| ClaimSeat {
+                posted: Some(self.posted[&claim.id].clone()),
+                proven_at: match self.seen.has_alarm() {
+                    true => abi::proven_at(&proofs[claim.seat as usize - 1]),
+                    false => Default::default(),
+                },
+                ..claim
+            };
             self.seen.claims = claims.map(with_event).collect();
         }
         if self.seen.claims.iter().all(|claim| claim.open_games == 0) {
-            self.seen.games.clear();
+            self.seen.games = Default::default();
         } else if std::mem::take(&mut self.games_changed) {
             let games = self.call(Bridge::gamesCall { first, count: self.seats.1 });
             self.seen.games =

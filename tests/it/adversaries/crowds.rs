@@ -7,7 +7,7 @@ use popos::game::{
 };
 
 use super::{
-    arena::{ACCOMPLICE, Arena, BOND, CLOCK, COLLATERAL, LIAR, RELAYER, WATCHER, WINDOW},
+    arena::{ACCOMPLICE, Arena, BOND, CHALLENGER, CLOCK, COLLATERAL, LIAR, RELAYER, WINDOW},
     liars::{BASE, LEAF, LIE, SIZE, behind},
     players::{
         Relayer, assert_defeated, assert_true, attempt, challenge_at, insist, pick_towards, play_out, tell,
@@ -62,8 +62,8 @@ fn a_hundred_challenges_and_a_hundred_lies_delay_no_longer_than_two_clocks() {
     assert_true(&mut arena, &FINAL.chain);
     assert_eq!((proofs, accepted_at), (100, Some(posted_at + WINDOW + 2 * CLOCK - 3)));
     assert_eq!((arena.profit(RELAYER), arena.profit(ACCOMPLICE)), (100 * BOND, -100 * BOND));
-    assert_eq!((arena.profit(WATCHER), arena.profit(LIAR)), (50 * COLLATERAL, -100 * COLLATERAL));
-    assert!(profit_after_gas(&arena, RELAYER) > 0 && profit_after_gas(&arena, WATCHER) > 0);
+    assert_eq!((arena.profit(CHALLENGER), arena.profit(LIAR)), (50 * COLLATERAL, -100 * COLLATERAL));
+    assert!(profit_after_gas(&arena, RELAYER) > 0 && profit_after_gas(&arena, CHALLENGER) > 0);
 }
 
 #[test]
@@ -85,7 +85,7 @@ fn a_defence_with_170_absentees_costs_less_than_the_bond() {
     });
 
     assert_defeated(&mut arena, &source.chain);
-    assert_eq!((arena.profit(RELAYER), arena.profit(WATCHER)), (2 * BOND, COLLATERAL / 2));
+    assert_eq!((arena.profit(RELAYER), arena.profit(CHALLENGER)), (2 * BOND, COLLATERAL / 2));
     assert!(profit_after_gas(&arena, RELAYER) > 0);
 }
 
@@ -113,7 +113,7 @@ fn players_that_are_contracts_block_nobody_and_get_only_their_due() {
             attempt(arena, contract, |snapshot| drill::lie(snapshot, &lie, true));
         });
         assert_true(&mut arena, &FINAL.chain);
-        assert_eq!((arena.profit(RELAYER), arena.profit(WATCHER)), (BOND, COLLATERAL / 2));
+        assert_eq!((arena.profit(RELAYER), arena.profit(CHALLENGER)), (BOND, COLLATERAL / 2));
         let (held, owed) = (arena.evm.balance(contract).to(), arena.snapshot(contract).credit.to());
         assert_eq!((held, owed), if is_paid { (BOND, 0) } else { (0, BOND) });
     }

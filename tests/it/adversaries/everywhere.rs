@@ -14,7 +14,7 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::{
-    arena::{ACCOMPLICE, Arena, BOND, CLOCK, COLLATERAL, LIAR, RELAYER, WATCHER, WINDOW},
+    arena::{ACCOMPLICE, Arena, BOND, CHALLENGER, CLOCK, COLLATERAL, LIAR, RELAYER, WINDOW},
     players::{MARGIN, Relayer, assert_true, challenge_at, grow, pick_towards, watch},
     source::{self, FINAL, FIRST_PERIOD, MAX_SIZE, NEAR_FINAL, time_at},
 };
@@ -123,7 +123,7 @@ fn corner(mut arena: Arena, histories: &[&History], size: u64, leaf: u64) -> (Ar
     let rounds = piece.height.div_ceil(snapshot.terms.levels);
     let lie = Defence { posted, tree, handovers: BTreeMap::new(), finality_proof: None };
     for _ in 0..rounds {
-        let steps = arena.play(WATCHER, |snapshot| {
+        let steps = arena.play(CHALLENGER, |snapshot| {
             let actions = challenger::decide(snapshot, history, MARGIN);
             assert!(
                 histories[1..].iter().all(|other| challenger::decide(snapshot, other, MARGIN) == actions)
@@ -144,7 +144,7 @@ fn refute(mut arena: Arena, history: &History, leaf: u64) {
 
 fn time_out(arena: &mut Arena, history: &History, lie: &Defence, leaf: u64) {
     watch(arena, history);
-    let game = arena.snapshot(LIAR).games.remove(0);
+    let game = arena.snapshot(LIAR).games[0].clone();
     assert_eq!((game.turn, game.position), (Turn::ProveLeaf, Position::leaf(leaf)));
 
     arena.evm.now += WINDOW.max(CLOCK);
@@ -154,8 +154,8 @@ fn time_out(arena: &mut Arena, history: &History, lie: &Defence, leaf: u64) {
 
 fn collect(arena: &mut Arena, history: &History) {
     while watch(arena, history).first().is_some_and(|step| *step != Move::Withdraw) {}
-    assert_eq!((arena.profit(WATCHER), arena.profit(LIAR)), (COLLATERAL / 2, -COLLATERAL));
-    assert_eq!(arena.snapshot(WATCHER).claims, []);
+    assert_eq!((arena.profit(CHALLENGER), arena.profit(LIAR)), (COLLATERAL / 2, -COLLATERAL));
+    assert_eq!(arena.snapshot(CHALLENGER).claims, []);
 }
 
 /// One groundless game, down to this leaf of the relayer's claim.

@@ -10,7 +10,7 @@ use popos::{
 };
 
 use super::{
-    arena::{Arena, BOND, CLOCK, COLLATERAL, LIAR, RELAYER, WATCHER, WINDOW},
+    arena::{Arena, BOND, CHALLENGER, CLOCK, COLLATERAL, LIAR, RELAYER, WINDOW},
     liars::{BASE, LEAF, LIE, SIZE, behind},
     players::{MARGIN, Relayer, TICK, assert_defeated, attempt, insist, play_out, tell, watch},
     source::{FINAL, FIRST_PERIOD, NEAR_FINAL, Source, time_at},
@@ -42,7 +42,7 @@ fn a_node_that_never_catches_up_costs_a_bond_for_each_unknown_leaf_and_the_heade
             relayer.play(arena, FINAL.at(SIZE));
         });
         let bonds = i128::from(SIZE - known + 1) * BOND;
-        assert_eq!((arena.profit(WATCHER), arena.profit(RELAYER)), (-bonds, bonds));
+        assert_eq!((arena.profit(CHALLENGER), arena.profit(RELAYER)), (-bonds, bonds));
         assert_eq!(arena.snapshot(RELAYER).accepted.size, SIZE);
     }
 }
@@ -96,7 +96,7 @@ fn a_liar_that_answers_one_game_at_a_time_after_the_window() {
             actions
         });
     }
-    let games = arena.snapshot(WATCHER).games;
+    let games = arena.snapshot(CHALLENGER).games;
     assert!(matches!(&games[..], [game] if game.turn == Turn::ProveLeaf && game.position.index == 7));
 }
 
@@ -110,7 +110,7 @@ fn games_lost_to_a_claim_do_not_shield_its_copy() {
             watch(arena, NEAR_FINAL.knowing(known));
             insist(arena, &lie);
         });
-        assert_eq!(arena.snapshot(WATCHER).accepted.size, BASE);
+        assert_eq!(arena.snapshot(CHALLENGER).accepted.size, BASE);
     };
     play(&mut start, BASE);
     start.send(LIAR, &Move::Post(lie.posted.clone())).unwrap();
@@ -131,13 +131,13 @@ fn a_leaf_that_was_proven_against_a_copy_too_does_not_stand_for_its_neighbour() 
     open(&mut arena, 1);
     open(&mut arena, 2);
     arena.evm.now += CLOCK / 2;
-    arena.play(WATCHER, |snapshot| challenger::decide(snapshot, history, MARGIN)[..1].into());
+    arena.play(CHALLENGER, |snapshot| challenger::decide(snapshot, history, MARGIN)[..1].into());
     open(&mut arena, 1);
-    arena.play(WATCHER, |snapshot| challenger::decide(snapshot, history, MARGIN)[..1].into());
+    arena.play(CHALLENGER, |snapshot| challenger::decide(snapshot, history, MARGIN)[..1].into());
 
-    let mut snapshot = arena.snapshot(WATCHER);
+    let mut snapshot = arena.snapshot(CHALLENGER);
     assert_eq!(snapshot.games[0].position, Position::leaf(4));
-    snapshot.proven.insert((lie.posted.claim.id(), Subject::Node(Position::leaf(4))));
+    snapshot.defended.entry(lie.posted.claim.id()).or_default().insert(Subject::Node(Position::leaf(4)));
     let step = challenger::decide(&snapshot, history, MARGIN).remove(0).step;
     assert!(matches!(step, Move::Pick { picked, .. } if picked.contains(Position::leaf(5))), "{step:?}");
 }
@@ -172,8 +172,8 @@ fn a_node_that_catches_up_at_any_time_wins() {
                 insist(arena, &lie);
             });
             assert_defeated(&mut arena, &source.chain);
-            assert!(arena.profit(WATCHER) >= COLLATERAL / 2 - i128::from(SIZE - 10 + 1) * BOND);
-            assert!(lag > WINDOW - MARGIN || arena.profit(WATCHER) == COLLATERAL / 2);
+            assert!(arena.profit(CHALLENGER) >= COLLATERAL / 2 - i128::from(SIZE - 10 + 1) * BOND);
+            assert!(lag > WINDOW - MARGIN || arena.profit(CHALLENGER) == COLLATERAL / 2);
         }
     }
 }
@@ -201,7 +201,7 @@ fn a_lie_in_the_known_part_of_an_unknown_piece_is_found_without_waiting() {
         watch(&mut arena, FINAL.knowing(LEAF));
         insist(&mut arena, &lie);
     }
-    assert!(arena.snapshot(WATCHER).claims[0].defeated);
+    assert!(arena.snapshot(CHALLENGER).claims[0].defeated);
 }
 
 #[test]

@@ -12,7 +12,7 @@ use popos::{
 };
 
 use super::{
-    arena::{ACCOMPLICE, Arena, BOND, COLLATERAL, LIAR, WATCHER, WINDOW},
+    arena::{ACCOMPLICE, Arena, BOND, CHALLENGER, COLLATERAL, LIAR, WINDOW},
     players::{
         MARGIN, assert_defeated, attempt, challenge_at, grow, insist, pick_towards, play_out, post_header,
         tell, watch,
@@ -41,7 +41,7 @@ fn beat(mut arena: Arena, source: &Source, mut round: impl FnMut(&mut Arena)) {
         watch(arena, source.at(SIZE));
     });
     assert_defeated(&mut arena, &source.chain);
-    assert_eq!(arena.profit(WATCHER), COLLATERAL / 2);
+    assert_eq!(arena.profit(CHALLENGER), COLLATERAL / 2);
 }
 
 #[test]
@@ -97,7 +97,7 @@ fn a_liar_that_challenges_itself_takes_the_reward_and_no_more() {
         });
     });
     assert_defeated(&mut arena, &source.chain);
-    assert_eq!((challenges, arena.profit(WATCHER), arena.profit(LIAR)), (1, 0, -COLLATERAL / 2));
+    assert_eq!((challenges, arena.profit(CHALLENGER), arena.profit(LIAR)), (1, 0, -COLLATERAL / 2));
 }
 
 #[test]
@@ -221,12 +221,12 @@ fn a_forgery_wins_its_game_and_falls_to_a_final_handover_that_comes_late() {
         assert_eq!(matches!(insist(&mut arena, &lie)[0], Move::ProveLeaf { .. }), turn == Turn::ProveLeaf);
     }
     // A second game would end at the same proof.
-    assert_eq!((arena.profit(WATCHER), arena.snapshot(WATCHER).games.len()), (-BOND, 0));
+    assert_eq!((arena.profit(CHALLENGER), arena.snapshot(CHALLENGER).games.len()), (-BOND, 0));
 
     arena.evm.now += WINDOW;
     assert!(matches!(watch(&mut arena, FINAL.at(SIZE))[..], [Move::Refute { index: LEAF, .. }]));
     watch(&mut arena, FINAL.at(SIZE));
-    assert_eq!(arena.profit(WATCHER), COLLATERAL / 2 - BOND);
+    assert_eq!(arena.profit(CHALLENGER), COLLATERAL / 2 - BOND);
 }
 
 /// The contract would refuse such a refutation, and the challenger would wait for it in vain.
@@ -234,7 +234,7 @@ fn a_forgery_wins_its_game_and_falls_to_a_final_handover_that_comes_late() {
 fn a_handover_of_a_fork_that_came_after_the_claim_is_not_used_to_refute() {
     let (mut arena, history) = (behind(&FINAL), FINAL.at(SIZE));
     tell(&mut arena, history, Lie::Committee(FIRST_PERIOD + SIZE - 1));
-    let mut snapshot = arena.snapshot(WATCHER);
+    let mut snapshot = arena.snapshot(CHALLENGER);
     let first_move = |snapshot: &_| challenger::decide(snapshot, history, MARGIN).remove(0).step;
     assert!(matches!(first_move(&snapshot), Move::Refute { .. }));
 

@@ -1,5 +1,6 @@
 //! The bots' strategies against adversaries, on the committed bytecode, with time moved by hand.
 
+mod alarms;
 mod arena;
 mod crowds;
 mod everywhere;

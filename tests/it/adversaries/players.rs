@@ -16,7 +16,7 @@ use popos::{
 };
 
 use super::{
-    arena::{Arena, CLOCK, COLLATERAL, LIAR, RELAYER, WATCHER, WINDOW},
+    arena::{Arena, CHALLENGER, CLOCK, COLLATERAL, LIAR, RELAYER, WINDOW},
     source::time_at,
 };
 
@@ -54,7 +54,7 @@ impl Relayer {
 }
 
 pub fn watch(arena: &mut Arena, history: &History) -> Vec<Move> {
-    arena.play(WATCHER, |snapshot| challenger::decide(snapshot, history, MARGIN))
+    arena.play(CHALLENGER, |snapshot| challenger::decide(snapshot, history, MARGIN))
 }
 
 /// Has a true claim of `size` leaves accepted. `history` is what is known at that size.
@@ -124,7 +124,7 @@ pub fn play_out(arena: &mut Arena, mut round: impl FnMut(&mut Arena)) {
     let limit = arena.evm.now + WINDOW + 2 * CLOCK + TICK;
     loop {
         round(arena);
-        let snapshot = arena.snapshot(WATCHER);
+        let snapshot = arena.snapshot(CHALLENGER);
         if snapshot.claims.is_empty() {
             return round(arena);
         }
@@ -142,7 +142,7 @@ pub fn assert_defeated(arena: &mut Arena, chain: &Chain) {
 }
 
 pub fn assert_true(arena: &mut Arena, chain: &Chain) {
-    let Snapshot { accepted, first_period, .. } = arena.snapshot(WATCHER);
+    let Snapshot { accepted, first_period, .. } = arena.snapshot(CHALLENGER);
     let committees = (0..accepted.size).map(|leaf| chain.committee(first_period + leaf));
     assert_eq!(Some(accepted.root), popos::tree::Tree::new(first_period, 0, committees).root(accepted.size));
     assert_eq!(accepted.header, chain.header_at(accepted.header.slot));

@@ -225,3 +225,32 @@ fn it_says_why_it_cannot_claim() {
     arena.evm.now = source::time_at(&FINAL.chain, SIZE + 1);
     assert_eq!(obstacle(&mut arena, FINAL.at(SIZE + 1)), Some(Obstacle::Diverged(FIRST_PERIOD + SIZE - 1)));
 }
+
+/// A stranger claims each hour, and challenges its own claim as the window ends, so that none is accepted.
+#[test]
+fn the_tree_stays_within_a_period_whatever_strangers_claim_and_however_slow_the_cadence() {
+    for cadence in [None, Some(100 * HOUR)] {
+        let mut live = Live::new(false);
+        let mut relayer = Relayer { policy: Policy { cadence, ..Policy::default() }, ..Relayer::default() };
+        for _ in 0..66 {
+            live.post_latest();
+            relayer.play(&mut live.arena, &live.history);
+            let bridge = live.arena.snapshot(LIAR);
+            assert!(bridge.alarm_covers_all(), "the tree is over a period behind with cadence {cadence:?}");
+            for claim in bridge.pending().filter(|claim| claim.claimant == LIAR) {
+                let (seat, claim_id) = (claim.seat, claim.id);
+                match bridge.games_of(claim).next() {
+                    None if bridge.now + HOUR >= bridge.window_end(claim) => {
+                        live.arena.send(LIAR, &Move::ChallengeHeader { seat, claim_id }).unwrap()
+                    }
+                    Some(game) if game.deadline() <= bridge.now => {
+                        live.arena.send(LIAR, &Move::Settle { game: game.seat, claim_id }).unwrap()
+                    }
+                    _ => {}
+                }
+            }
+            live.wait(HOUR);
+        }
+        assert!(live.arena.snapshot(RELAYER).accepted.size >= 2);
+    }
+}

@@ -3,7 +3,7 @@
 use popos::game::{Move, challenger, drill::Lie};
 
 use super::{
-    arena::{ACCOMPLICE, Arena, BOND, COLLATERAL, RELAYER, WATCHER},
+    arena::{ACCOMPLICE, Arena, BOND, CHALLENGER, COLLATERAL, RELAYER},
     liars::{LEAF, LIE, SIZE, behind},
     players::{MARGIN, Relayer, assert_defeated, challenge_at, insist, pick_towards, play_out, tell, watch},
     source::{FINAL, FIRST_PERIOD, NEAR_FINAL, Source},
@@ -13,9 +13,9 @@ use super::{
 fn branch(mut arena: Arena, source: &Source, lie: Lie) -> Vec<(Arena, Move)> {
     let (history, mut states) = (source.at(SIZE), Vec::new());
     let lie = tell(&mut arena, history, lie);
-    while let Some(action) = challenger::decide(&arena.snapshot(WATCHER), history, MARGIN).pop() {
+    while let Some(action) = challenger::decide(&arena.snapshot(CHALLENGER), history, MARGIN).pop() {
         states.push((arena.clone(), action.step.clone()));
-        arena.send(WATCHER, &action.step).unwrap();
+        arena.send(CHALLENGER, &action.step).unwrap();
         insist(&mut arena, &lie);
     }
     states.retain(|(_, step)| *step != Move::Withdraw);
@@ -30,7 +30,7 @@ fn a_move_against_a_lie_does_not_land_on_the_true_claim_that_took_its_seat() {
 
     assert_eq!(sent.len(), 6);
     for (_, step) in sent {
-        assert!(other.send(WATCHER, &step).is_err(), "{step:?}");
+        assert!(other.send(CHALLENGER, &step).is_err(), "{step:?}");
     }
 }
 
@@ -45,7 +45,7 @@ fn a_pick_lands_only_where_it_was_made() {
     assert_eq!(picks.len(), 6);
     for (_, pick) in picks {
         for (arena, due) in &states {
-            assert_eq!(arena.clone().send(WATCHER, pick).is_ok(), pick == due);
+            assert_eq!(arena.clone().send(CHALLENGER, pick).is_ok(), pick == due);
         }
     }
 }
@@ -65,7 +65,7 @@ fn the_challenger_wins_though_each_of_its_moves_is_undone_once() {
             insist(arena, &lie);
         });
         assert_defeated(&mut arena, &source.chain);
-        assert_eq!(arena.profit(WATCHER), COLLATERAL / 2);
+        assert_eq!(arena.profit(CHALLENGER), COLLATERAL / 2);
     }
 }
 

@@ -39,7 +39,7 @@ async fn dropped_events_hide_no_claim_and_no_opening() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_claim_that_no_endpoint_will_show_is_challenged_at_the_margin() {
+async fn a_claim_that_no_endpoint_will_show_is_held_and_challenged_at_the_margin() {
     let rig = deployed(1, "").await;
     rig.run(LIAR, "popos drill --once --lie header").await.unwrap();
     let blind = Proxy::start(&rig.anvil.url).await;
@@ -51,12 +51,14 @@ async fn a_claim_that_no_endpoint_will_show_is_challenged_at_the_margin() {
     assert_eq!(transactions(&rig, CHALLENGER).await, 0);
 
     rig.warp(FOUR_HOURS * 3 / 4).await.unwrap();
-    assert!(rig.run(CHALLENGER, &challenge).await.unwrap().contains("challenge the header"));
+    let log = rig.run(CHALLENGER, &challenge).await.unwrap();
+    assert!(log.contains("raise the alarm") && log.contains("challenge the header"), "{log}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_range_of_logs_is_halved_until_it_is_served() {
-    let rig = deployed(1, "").await;
+    // The claim is a long one, whose past games only events show.
+    let rig = deployed(3, "").await;
     rig.run(LIAR, "popos drill --once --lie header").await.unwrap();
     cheat(&rig, "anvil_mine", json!([100, 1])).await;
     let (capped, spans) = (Proxy::start(&rig.anvil.url).await, Arc::new(Mutex::new(Vec::new())));

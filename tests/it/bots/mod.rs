@@ -2,18 +2,25 @@
 
 mod endpoints;
 mod formats;
+mod health;
 mod mistakes;
 mod operating;
+mod opponent;
 mod recordings;
+mod released;
 mod restarts;
 mod settings;
 mod soak;
 mod transactions;
+mod witnesses;
 
-use alloy::primitives::U256;
-
-use popos::net::Endpoint;
-use serde_json::Value;
+use alloy::primitives::{Address, U256};
+use popos::{
+    chain::abi,
+    game::{Move, Snapshot},
+    net::Endpoint,
+};
+use serde_json::{Value, json};
 
 use crate::support::rig::{Rig, Running};
 
@@ -34,9 +41,21 @@ async fn gain(rig: &Rig, player: u8) -> i64 {
     (hundredths.to::<i64>() - 100_000) * 10
 }
 
+fn address(player: u8) -> Address {
+    crate::support::anvil::account(player).address()
+}
+
+/// Asserts that the accepted header and committee are the simulated chain's, and returns the bridge.
+async fn assert_true(rig: &Rig) -> Snapshot {
+    let bridge = rig.snapshot(0).await.unwrap();
+    let chain = rig.feed.chain().unwrap().read();
+    assert_eq!(bridge.accepted.header, chain.header_at(bridge.accepted.header.slot));
+    assert_eq!(bridge.accepted.last_committee, chain.committee(bridge.accepted.size - 1));
+    bridge
+}
+
 async fn transactions(rig: &Rig, player: u8) -> u64 {
-    let account = crate::support::anvil::account(player).address();
-    rig.anvil.rpc.call::<U256>("eth_getTransactionCount", (account, "pending")).await.unwrap().to()
+    rig.anvil.rpc.call::<U256>("eth_getTransactionCount", (address(player), "pending")).await.unwrap().to()
 }
 
 async fn deployed(periods: u64, flags: &str) -> Rig {
@@ -47,6 +66,15 @@ async fn deployed(periods: u64, flags: &str) -> Rig {
 
 async fn cheat(rig: &Rig, method: &str, params: Value) -> Value {
     rig.anvil.rpc.call(method, params).await.unwrap()
+}
+
+/// Sends a move without waiting for anything, as an account that anvil has unlocked.
+async fn make(rig: &Rig, player: u8, bridge: &Snapshot, step: &Move) {
+    let (data, value) = abi::encode_move(step, &bridge.terms, address(player));
+    let to = rig.reader(0).unwrap().file.address;
+    cheat(rig, "anvil_impersonateAccount", json!([address(player)])).await;
+    let tx = json!({"from": address(player), "to": to, "data": data, "value": value, "gas": "0x80000"});
+    cheat(rig, "eth_sendTransaction", json!([tx])).await;
 }
 
 /// A running bot's metrics and health.

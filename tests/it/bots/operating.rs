@@ -12,20 +12,20 @@ use crate::support::{
 };
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_watcher_with_no_key_raises_the_alarm() {
+async fn a_challenger_with_no_key_reports_a_lie() {
     let rig = deployed(3, "").await;
     let mut command = rig.command(0, "popos-challenger --watch-only --metrics 0 --log-format json");
-    let watcher = Running::start(command.env_remove("POPOS_PRIVATE_KEY"));
-    let monitor = Monitor::of(&watcher).await;
+    let challenger = Running::start(command.env_remove("POPOS_PRIVATE_KEY"));
+    let monitor = Monitor::of(&challenger).await;
     assert!(monitor.0.is_loopback());
     eventually("health", async || (monitor.get("health").await?.0 == 200).then_some(())).await;
     assert_eq!(monitor.gauge("false_claims").await, Some(0.0));
 
     rig.run(LIAR, "popos drill --once --lie committee:1").await.unwrap();
-    let alarm =
-        eventually("the alarm", async || monitor.get("health").await.filter(|(status, _)| *status == 503))
+    let report =
+        eventually("the report", async || monitor.get("health").await.filter(|(status, _)| *status == 503))
             .await;
-    assert!(alarm.1.contains("claim 1 is false"), "{alarm:?}");
+    assert!(report.1.contains("claim 1 is false"), "{report:?}");
     assert_eq!(monitor.gauge("false_claims").await, Some(1.0));
     assert!(
         refusal(&mut rig.command(0, "popos-challenger --watch-only --once"))
@@ -33,12 +33,15 @@ async fn a_watcher_with_no_key_raises_the_alarm() {
             .contains("claim 1 is false")
     );
 
-    // With nobody to answer the alarm, the lie is accepted.
+    // With nobody to act on the report, the lie is accepted.
     rig.warp(FOUR_HOURS).await.unwrap();
     rig.run(LIAR, "popos drill --once --lie committee:1").await.unwrap();
-    watcher.logs("the bridge has accepted what the source chain contradicts").await;
+    challenger.logs("the bridge has accepted what the source chain contradicts").await;
     assert!(
-        watcher.log().lines().all(|line| serde_json::from_str::<Value>(line).unwrap()["level"].is_string())
+        challenger
+            .log()
+            .lines()
+            .all(|line| serde_json::from_str::<Value>(line).unwrap()["level"].is_string())
     );
 }
 

@@ -120,11 +120,14 @@ async fn a_challenger_restarted_with_no_source_stakes_only_on_what_it_has_not_ve
     let rig = deployed(1, "").await;
     rig.run(RELAYER, "popos-relayer --once").await.unwrap();
     rig.run(CHALLENGER, "popos-challenger --once").await.unwrap();
+    rig.warp(600).await.unwrap();
     rig.run(LIAR, "popos drill --once --lie header").await.unwrap();
-    rig.warp(FOUR_HOURS - 900).await.unwrap();
-
     fs::create_dir(rig.path("nothing")).unwrap();
-    refusal(&mut rig.command(CHALLENGER, "popos-challenger --once --beacon nothing")).await;
-    let games = rig.snapshot(0).await.unwrap().games;
-    assert_eq!(games.iter().map(|game| game.claim_seat).collect::<Vec<_>>(), [2]);
+
+    // First the true claim's margin begins, and then the lie's.
+    for (seconds, alarms) in [(FOUR_HOURS * 3 / 4 - 300, 0), (600, 1)] {
+        rig.warp(seconds).await.unwrap();
+        refusal(&mut rig.command(CHALLENGER, "popos-challenger --once --beacon nothing")).await;
+        assert_eq!(transactions(&rig, CHALLENGER).await, alarms);
+    }
 }

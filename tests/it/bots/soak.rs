@@ -1,4 +1,5 @@
-//! Two relayers, two challengers, a liar and a nuisance, under seeded kills, reorgs, fee spikes and outages.
+//! Two relayers, two challengers, a liar, a flooder and a nuisance, under seeded kills, reorgs, fee spikes and
+//! outages.
 //!
 //! POPOS_SOAK_CLAIMS sets the length and POPOS_SOAK_SEED the faults. Time moves an hour a tick, once each bot
 //! that is up has seen the last tick and asked its sources, whatever it made of them.
@@ -8,20 +9,25 @@ use std::{
     time::Duration,
 };
 
-use alloy::{primitives::Address, rpc::types::Log, sol_types::SolEventInterface};
-use popos::{chain::abi::Bridge::BridgeEvents, game::Snapshot};
+use alloy::{rpc::types::Log, sol_types::SolEventInterface};
+use popos::{
+    chain::abi::Bridge::BridgeEvents,
+    game::{Hold, Move},
+};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
 use super::*;
 use crate::support::{
-    anvil::account,
     proxy::Proxy,
     rig::{Running, eventually},
 };
 
 const HOUR: u64 = 3600;
+const FLOODER: u8 = 7;
+/// More than a challenger that has just been made poor has bonds for.
+const FLOOD: &str = "popos drill --once --flood 12";
 /// The first of each role is never killed, so that its memory can be watched.
 const BOTS: [(u8, &str); 4] = [
     (1, "popos-relayer --cadence 30m"),
@@ -40,6 +46,12 @@ struct Soak {
     faults: BTreeMap<&'static str, u32>,
     /// The drill that told the last lie.
     liar: Option<String>,
+    /// The drill that began the last flood.
+    flood: Option<String>,
+}
+
+fn is_liar(player: Address) -> bool {
+    [LIAR, FLOODER].map(address).contains(&player)
 }
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -55,21 +67,31 @@ async fn no_lie_is_accepted_and_no_honest_stake_is_lost() {
         proxies.push(Proxy::start(upstream).await);
     }
     let (now, rng) = (rig.anvil.now().await.unwrap(), ChaCha8Rng::seed_from_u64(seed));
-    let mut soak =
-        Soak { rig, proxies, bots: BOTS.map(|_| None).into(), rng, now, faults: BTreeMap::new(), liar: None };
+    let mut soak = Soak {
+        rig,
+        proxies,
+        bots: BOTS.map(|_| None).into(),
+        rng,
+        now,
+        faults: BTreeMap::new(),
+        liar: None,
+        flood: None,
+    };
 
     let (mut seen, mut memory) = (HashSet::new(), Vec::new());
     while (seen.len() as u64) < claims {
         let bridge = soak.tick(true).await;
-        seen.extend(bridge.claims.iter().map(|claim| claim.id));
+        seen.extend(
+            bridge.claims.iter().filter(|claim| claim.claimant != address(FLOODER)).map(|claim| claim.id),
+        );
         memory.push([0, 1].map(|bot| soak.resident_kb(bot)));
         assert!((memory.len() as u64) < 3 * claims, "the relayers have stopped claiming");
     }
     // Long enough for every lie and game so far to end.
     let (mut bridge, lies_ended) = (soak.tick(false).await, soak.now);
     // The nuisance does not come back for the bonds that it staked on lies.
-    while bridge.pending().any(|claim| claim.claimant == account(LIAR).address() || claim.open_games > 0)
-        || bridge.games.iter().any(|game| game.challenger != account(NUISANCE).address())
+    while bridge.pending().any(|claim| is_liar(claim.claimant) || claim.open_games > 0)
+        || bridge.games.iter().any(|game| game.challenger != address(NUISANCE))
     {
         assert!(soak.now < lies_ended + 30 * HOUR, "these never ended: {:?}", bridge.games);
         bridge = soak.tick(false).await;
@@ -83,6 +105,7 @@ async fn no_lie_is_accepted_and_no_honest_stake_is_lost() {
         soak.faults
     );
     assert!(tally["defeated"] > 0 && tally["defended"] > 0 && tally["accepted"] > 0);
+    assert!(tally["alarms"] > 0 && tally["proven"] > 0);
     assert!(early.into_iter().zip(late).all(|(early, late)| late <= early + early / 4), "memory grew");
 }
 
@@ -102,6 +125,10 @@ impl Soak {
         self.rig.feed.chain().unwrap().advance(self.now, None);
         self.catch_up().await;
 
+        self.flood(is_hostile).await;
+        if !is_hostile {
+            self.collect_lapsed().await;
+        }
         if is_hostile {
             self.play_foul().await;
             tokio::time::sleep(Duration::from_millis(self.rng.random_range(0..200))).await;
@@ -145,6 +172,39 @@ impl Soak {
         if self.rng.random_ratio(1, 6) || self.faults.values().sum::<u32>() == 4 {
             let _ = self.rig.run(NUISANCE, "popos drill --once --harass 1").await;
         }
+        if self.rng.random_ratio(1, 16) || self.faults.values().sum::<u32>() == 1 {
+            let _ = self.rig.run(NUISANCE, "popos alarm").await;
+        }
+    }
+
+    /// A flood is played to its end before the next begins. Each finds the challengers with little money.
+    async fn flood(&mut self, may_begin: bool) {
+        let is_over =
+            self.rig.snapshot(0).await.unwrap().claims.iter().all(|claim| claim.claimant != address(FLOODER));
+        if may_begin && is_over && (self.flood.is_none() || self.rng.random_ratio(1, 4)) {
+            for challenger in [2, 6] {
+                let quarter = U256::from(250_000_000_000_000_000u64);
+                cheat(&self.rig, "anvil_setBalance", json!([address(challenger), quarter])).await;
+            }
+            self.flood = Some(format!("{FLOOD} --data-dir flood-{}", self.now));
+        }
+        let _ = self.rig.run(FLOODER, self.flood.as_ref().unwrap()).await;
+    }
+
+    /// The liar forgets its earlier lies, and those that have only lapsed would stay seated for good.
+    async fn collect_lapsed(&self) {
+        let bridge = self.rig.snapshot(0).await.unwrap();
+        for claim in bridge.pending().filter(|claim| claim.claimant == address(LIAR)) {
+            if bridge.has_passed_its_window(claim) && bridge.hold(claim) == Hold::Lapsed {
+                make(
+                    &self.rig,
+                    LIAR,
+                    &bridge,
+                    &Move::Accept { seat: claim.seat, claim: *claim.claim().unwrap() },
+                )
+                .await;
+            }
+        }
     }
 
     async fn break_something(&mut self) {
@@ -184,19 +244,14 @@ impl Soak {
         assert_eq!(bridge.accepted.last_committee, chain.committee(bridge.accepted.size - 1));
         let mut names = HashSet::new();
         for claim in bridge.pending() {
-            assert!(
-                claim.claimant != account(LIAR).address() || !bridge.is_acceptable(claim),
-                "a lie got through"
-            );
-            assert!(
-                claim.claimant == account(LIAR).address() || names.insert((claim.claimant, claim.id)),
-                "claimed twice"
-            );
+            assert!(!is_liar(claim.claimant) || !bridge.is_acceptable(claim), "a lie got through");
+            assert!(is_liar(claim.claimant) || names.insert((claim.claimant, claim.id)), "claimed twice");
         }
         bridge
     }
 
-    /// Goes through every event: only lies were defeated, and no honest challenger lost a bond.
+    /// Goes through every event: only lies were defeated or lapsed, and no honest challenger lost a bond.
+    /// A lie is told by what it claims, since a node need not keep the transactions that a reorg has moved.
     async fn audit(&self) -> BTreeMap<&'static str, u32> {
         let logs: Vec<Log> =
             self.rig.anvil.rpc.call("eth_getLogs", [json!({"fromBlock": "0x0"})]).await.unwrap();
@@ -205,30 +260,29 @@ impl Soak {
         for log in logs {
             let outcome = match BridgeEvents::decode_raw_log(log.topics(), &log.data().data).unwrap() {
                 BridgeEvents::ClaimPosted(event) => {
-                    let tx =
-                        cheat(&self.rig, "eth_getTransactionByHash", json!([log.transaction_hash])).await;
-                    let committee =
-                        self.rig.feed.chain().unwrap().read().committee(u64::from(event.claim.size) - 1);
-                    let is_lie = tx["from"] == json!(account(LIAR).address())
-                        || event.claim.lastCommittee != committee;
-                    lies.extend(is_lie.then_some(event.id));
+                    let (chain, claim) = (self.rig.feed.chain().unwrap().read(), &event.claim);
+                    let is_true = claim.lastCommittee == chain.committee(u64::from(claim.size) - 1)
+                        && chain.header_at(claim.header.slot) == claim.header.clone().into();
+                    lies.extend((!is_true).then_some(event.id));
                     "posted"
                 }
                 BridgeEvents::ClaimAccepted(event) if !lies.contains(&event.id) => "accepted",
                 BridgeEvents::ClaimDefeated(event) if lies.contains(&event.id) => "defeated",
-                event @ (BridgeEvents::ClaimAccepted(_) | BridgeEvents::ClaimDefeated(_)) => {
+                BridgeEvents::ClaimLapsed(event) if lies.contains(&event.id) => "lapsed",
+                event @ (BridgeEvents::ClaimAccepted(_)
+                | BridgeEvents::ClaimDefeated(_)
+                | BridgeEvents::ClaimLapsed(_)) => {
                     panic!("{event:?}")
                 }
+                BridgeEvents::AlarmRaised(_) => "alarms",
+                BridgeEvents::ClaimProven(_) => "proven",
                 BridgeEvents::Challenged(event) => {
                     challengers.insert(event.game, event.challenger);
                     "games"
                 }
                 BridgeEvents::GameClosed(event) if event.bondTo != challengers[&event.game] => {
-                    assert_eq!(
-                        challengers[&event.game],
-                        account(NUISANCE).address(),
-                        "an honest bond was lost"
-                    );
+                    let loser = challengers[&event.game];
+                    assert!(loser == address(NUISANCE) || is_liar(loser), "an honest bond was lost");
                     "defended"
                 }
                 _ => continue,

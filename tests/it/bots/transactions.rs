@@ -2,7 +2,7 @@
 
 use alloy::primitives::U256;
 use popos::{
-    chain::{FeeLimits, Sender, Tx, View},
+    chain::{FeeLimits, Others, Sender, Tx, View},
     devnet::{Chain, Config},
 };
 use serde_json::{Value, json};
@@ -58,7 +58,10 @@ impl Bench {
             deadline: left.map(|left| view.head.timestamp + left),
             ..Tx::new(label.to_string(), Some(account(2).address()), [label])
         };
-        let round = self.sender.submit(&view, wanted.iter().map(tx).collect()).await.unwrap();
+        let (state, none) = (view.account(self.sender.address()).await.unwrap(), Default::default());
+        let round =
+            self.sender.submit(&view, &state, wanted.iter().map(tx).collect(), Others::ReplaceExcept(&none));
+        let round = round.await.unwrap();
         assert!(round.failures.is_empty(), "{:?}", round.failures);
         pool(&self.anvil, 1).await
     }

@@ -11,7 +11,7 @@ const REFRESH: &str = "cargo run -- bench gas --quick --json > tests/it/gas/snap
 
 /// The most gas, transactions and fresh slots that a row may take, whatever the snapshot says.
 const BOUNDS: [(&str, [u64; 3]); 10] = [
-    ("header", [90_000, 1, 0]),
+    ("header", [73_500, 1, 0]),
     ("header_new_period", [90_000, 1, 0]),
     ("header_rewarded", [90_000, 1, 0]),
     ("catch_up", [200_000, 2, 2]),

@@ -4,6 +4,7 @@ pub mod anvil;
 pub mod provers;
 pub mod proxy;
 pub mod recorded;
+pub mod released;
 pub mod rig;
 
 use std::path::PathBuf;
@@ -11,12 +12,17 @@ use std::path::PathBuf;
 /// The folder of recorded Ethereum data. Without one, says that the calling test is skipped.
 pub fn fixtures() -> Option<PathBuf> {
     let Some(folder) = std::env::var_os("POPOS_FIXTURES").map(PathBuf::from) else {
-        // Written past the harness, which would swallow `eprintln!` from a test that passes.
-        let test = std::thread::current().name().unwrap_or("a test").to_owned();
-        let note = format!("SKIPPED {test}: POPOS_FIXTURES is not set\n");
-        std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes()).unwrap();
+        skip("POPOS_FIXTURES is not set");
         return None;
     };
     assert!(folder.is_dir(), "POPOS_FIXTURES names {}, which is not a folder", folder.display());
     Some(folder)
+}
+
+/// Says that the calling test is skipped. That is written past the harness, which would swallow `eprintln!` from
+/// a test that passes.
+fn skip(reason: &str) {
+    let test = std::thread::current().name().unwrap_or("a test").to_owned();
+    std::io::Write::write_all(&mut std::io::stderr(), format!("SKIPPED {test}: {reason}\n").as_bytes())
+        .unwrap();
 }

@@ -1,11 +1,15 @@
 //! The adversaries of a fire drill: the best liar that lacks the true committees' keys, and a nuisance.
 
+pub mod flood;
+
+use std::sync::LazyLock;
+
 use alloy::primitives::{B256, keccak256};
 use anyhow::{Context, Result, ensure};
 
 use super::{
-    Action, ClaimSeat, ClaimedTree, Defence, Game, Move, Openings, Posted, Snapshot, Target, Turn, moves,
-    relayer,
+    Action, ClaimSeat, ClaimedTree, Defence, Game, Hold, Move, Openings, Posted, Snapshot, Target, Turn,
+    moves, relayer,
 };
 use crate::{
     beacon::{Header, period_of},
@@ -26,6 +30,9 @@ pub enum Lie {
 pub fn liars() -> Signers {
     Signers::draw(u64::MAX, 0)
 }
+
+/// The root of the [`liars`], which takes a while to work out.
+static LIARS: LazyLock<B256> = LazyLock::new(|| liars().committee().root());
 
 /// Makes up a claim that the contract will take, with all the evidence that a liar can have for it.
 pub fn invent(snapshot: &Snapshot, history: &History, lie: Lie) -> Result<Defence> {
@@ -67,7 +74,7 @@ pub fn invent(snapshot: &Snapshot, history: &History, lie: Lie) -> Result<Defenc
         accepted_period + 1
     );
     last_period = last_period.max(period);
-    let (signers, committee) = (liars(), liars().committee().root());
+    let (signers, committee) = (liars(), *LIARS);
     let true_part = (first_period + own.start()..period).filter_map(|period| history.committee(period));
     let tree =
         Tree::new(first_period, own.start(), true_part.chain((period..=last_period).map(|_| committee)));
@@ -90,46 +97,62 @@ fn gather(
     posted.and_then(|posted| Defence::gather(posted, tree, history)).context(relayer::Obstacle::PeaksUnknown)
 }
 
-/// Defends a posted lie wherever that is possible. If nobody defeats it, a liar `in_earnest` has it accepted;
-/// any other challenges it just before the window ends, so that a failed drill does not break the bridge.
+/// Defends a posted lie wherever that is possible, and sees it to its end.
 pub fn lie(snapshot: &Snapshot, defence: &Defence, in_earnest: bool) -> Vec<Action> {
-    let (id, signers) = (defence.posted.claim.id(), liars());
-    let committee = signers.committee().root();
+    let id = defence.posted.claim.id();
     let mut actions = moves::collect(snapshot);
     for claim in snapshot.pending().filter(|claim| claim.id == id && claim.claimant == snapshot.me) {
-        let forged = |period: u64| {
-            defence.tree.committee(period - snapshot.first_period).filter(|held| *held == committee)?;
-            let (forks, slot) =
-                (snapshot.forks_at(claim.posted_at), period * crate::beacon::SLOTS_PER_PERIOD);
-            forge(&forks, &signers, period, slot, B256::ZERO, committee).ok().map(|(handover, _)| handover)
-        };
-        let handover = |period| defence.handovers.get(&period).cloned().or_else(|| forged(period));
-        actions.extend(
-            snapshot.games_of(claim).filter_map(|game| defence.answer(snapshot, claim, game, handover)),
-        );
-
-        let window_end = snapshot.window_end(claim);
-        let is_last_call = (window_end - snapshot.terms.window / 8..window_end).contains(&snapshot.now);
-        if in_earnest && snapshot.is_acceptable(claim) {
-            actions
-                .push(Move::AcceptAndWithdraw { seat: claim.seat, claim: defence.posted.claim }.whenever());
-        } else if !in_earnest && is_last_call && snapshot.my_games(claim).next().is_none() {
-            actions.extend(confess(snapshot, claim, defence, committee).map(|step| step.by(window_end)));
-        }
+        actions.extend(defend(snapshot, claim, defence));
+        actions.extend(end_lie(snapshot, claim, Some(defence), in_earnest));
     }
     actions
 }
 
+/// The liar's move in each game that it can answer. From its own committee on, it can forge any handover.
+fn defend(snapshot: &Snapshot, claim: &ClaimSeat, defence: &Defence) -> Vec<Action> {
+    let forged = |period: u64| {
+        defence.tree.committee(period - snapshot.first_period).filter(|held| *held == *LIARS)?;
+        let (forks, slot) = (snapshot.forks_at(claim.posted_at), period * crate::beacon::SLOTS_PER_PERIOD);
+        forge(&forks, &liars(), period, slot, B256::ZERO, *LIARS).ok().map(|(handover, _)| handover)
+    };
+    let handover = |period| defence.handovers.get(&period).cloned().or_else(|| forged(period));
+    snapshot.games_of(claim).filter_map(|game| defence.answer(snapshot, claim, game, handover)).collect()
+}
+
+/// If nobody stops a lie, a liar `in_earnest` has it accepted. Any other challenges it just before the window
+/// ends, so that a failed drill does not break the bridge. Both take back the collateral of one that has lapsed.
+fn end_lie(
+    snapshot: &Snapshot,
+    seat: &ClaimSeat,
+    defence: Option<&Defence>,
+    in_earnest: bool,
+) -> Option<Action> {
+    let claim = seat.claim().or(defence.map(|defence| &defence.posted.claim));
+    let hold = snapshot.hold_of(seat, claim);
+    if snapshot.has_passed_its_window(seat)
+        && (hold == Hold::Lapsed || (in_earnest && snapshot.is_acceptable(seat)))
+    {
+        return Some(Move::AcceptAndWithdraw { seat: seat.seat, claim: *claim? }.whenever());
+    }
+    let window_end = snapshot.window_end(seat);
+    let is_last_call = (window_end - snapshot.terms.window / 8..window_end).contains(&snapshot.now);
+    if in_earnest || !is_last_call || hold != Hold::Free || snapshot.my_games(seat).next().is_some() {
+        return None;
+    }
+    confess(snapshot, seat, defence).map(|step| step.by(window_end))
+}
+
 /// A challenge that nobody can answer: straight at the first false leaf, or else at the header.
-fn confess(snapshot: &Snapshot, claim: &ClaimSeat, defence: &Defence, liars: B256) -> Option<Move> {
-    let (seat, tree) = (claim.seat, &defence.tree);
-    let Some(offset) = tree.committees().iter().position(|committee| *committee == liars) else {
+fn confess(snapshot: &Snapshot, claim: &ClaimSeat, defence: Option<&Defence>) -> Option<Move> {
+    let seat = claim.seat;
+    let first_false = |tree: &Tree| tree.committees().iter().position(|committee| *committee == *LIARS);
+    let Some((defence, offset)) = defence.and_then(|defence| Some((defence, first_false(&defence.tree)?)))
+    else {
         return Some(Move::ChallengeHeader { seat, claim_id: claim.id });
     };
-    let position = Position::leaf(tree.start() + offset as u64);
-    let node =
-        ClaimedTree::new(&defence.posted, tree, &snapshot.openings, snapshot.terms.levels).prove(position)?;
-    Some(Move::ChallengeTree { seat, claim: defence.posted.claim, position, node })
+    let position = Position::leaf(defence.tree.start() + offset as u64);
+    let claimed = ClaimedTree::new(&defence.posted, &defence.tree, &snapshot.openings, snapshot.terms.levels);
+    Some(Move::ChallengeTree { seat, claim: defence.posted.claim, position, node: claimed.prove(position)? })
 }
 
 /// Keeps `count` groundless games open on each stranger's claim, and plays each as slowly as it safely can.

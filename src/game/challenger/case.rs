@@ -1,11 +1,12 @@
-//! The challenger's strategy: it risks bonds, never the bridge.
+//! What a challenger can do about one claim: refute it, pick in its games, and open more.
 
 use std::collections::HashSet;
 
-use super::{
-    Action, ClaimSeat, ClaimedTree, Game, Move, Openings, Posted, Snapshot, Subject, Target, Turn, moves,
-};
 use crate::{
+    game::{
+        Action, Claim, ClaimSeat, ClaimedTree, Game, Hold, Move, Openings, Posted, Snapshot, Subject, Target,
+        Turn,
+    },
     history::{History, Verdict},
     tree::Position,
 };
@@ -14,46 +15,79 @@ use crate::{
 /// a bond on each. It plays one game for each piece, and a lie that is not first in its piece can get by.
 pub const MAX_UNKNOWN_LEAVES: u64 = 32;
 
-/// Whether a claim is true in every part. A false header counts only under a true tree.
-pub fn judge(claim: &ClaimSeat, history: &History) -> Verdict {
-    let Some(posted) = &claim.posted else { return Verdict::Unknown };
-    let pieces = posted.new_pieces(history.tree().first_period());
-    let mut verdicts = pieces.into_iter().map(|(at, hash)| history.judge_node(at, hash));
-    verdicts
-        .find(|verdict| *verdict != Verdict::True)
-        .unwrap_or_else(|| history.judge_header(&posted.claim.header))
-}
-
-/// `margin` is how long before a window ends the challenger stops waiting for its sources.
-pub fn decide(snapshot: &Snapshot, history: &History, margin: u64) -> Vec<Action> {
-    let mut actions = Vec::new();
-    for claim in snapshot.pending() {
-        let case = Case { snapshot, history, claim };
-        match case.refutation() {
-            Some(refutation) => actions.push(refutation),
-            None => {
-                actions.extend(case.picks());
-                actions.extend(case.challenges(margin));
-            }
-        }
-    }
-    actions.extend(moves::collect(snapshot));
-    actions
-}
-
-struct Case<'a> {
-    snapshot: &'a Snapshot,
-    history: &'a History,
-    claim: &'a ClaimSeat,
+pub(super) struct Case<'a> {
+    pub snapshot: &'a Snapshot,
+    pub history: &'a History,
+    pub claim: &'a ClaimSeat,
+    pub verdict: Verdict,
+    pub margin: u64,
 }
 
 impl<'a> Case<'a> {
+    pub fn is_in_margin(&self) -> bool {
+        self.snapshot.now.saturating_add(self.margin) >= self.snapshot.window_end(self.claim)
+    }
+
+    /// Whether an alarm can stop the claim, so that a game serves only to slash it.
+    pub fn is_left_to_alarm(&self) -> bool {
+        self.snapshot.has_alarm() && self.claim.claim().is_some_and(Claim::is_short)
+    }
+
+    /// Whether the claim may be a lie that nothing stops yet, and that an alarm would.
+    pub fn is_exposed(&self) -> bool {
+        self.verdict != Verdict::True
+            && self.snapshot.alarm_could_hold(self.claim)
+            && !self.is_in_winning_game()
+    }
+
+    /// Whether an own game is about the first part of the claim that is known to be false. Just any game is not
+    /// enough: a false committee wins a game over the header.
+    pub fn is_in_winning_game(&self) -> bool {
+        let Some(posted) = self.claim.posted.as_ref().filter(|_| self.verdict == Verdict::False) else {
+            return false;
+        };
+        let first_false_piece = self.doubtful_pieces(posted).first().copied();
+        self.snapshot.my_games(self.claim).any(|game| match (game.subject(), first_false_piece) {
+            (Subject::Header, None) => true,
+            (Subject::Node(at), Some(piece)) => piece.contains(at) && !self.has_run_out(game),
+            _ => false,
+        })
+    }
+
+    /// Whether the claim is false, and no alarm and no game of this challenger's can stop it any more.
+    pub fn is_lost(&self) -> bool {
+        self.verdict == Verdict::False
+            && !matches!(self.snapshot.hold(self.claim), Hold::Held { .. } | Hold::Lapsed)
+            && !self.snapshot.alarm_could_hold(self.claim)
+            && self.snapshot.my_games(self.claim).next().is_none()
+            && self.challenges().is_empty()
+    }
+
+    /// One proof shows every copy of an unknown claim to be true, so the others wait for half of the margin.
+    pub fn waits_for_copy(&self) -> bool {
+        self.verdict == Verdict::Unknown
+            && self.snapshot.my_games(self.claim).next().is_none()
+            && self.snapshot.now.saturating_add(self.margin / 2) < self.snapshot.window_end(self.claim)
+    }
+
+    fn has_run_out(&self, game: &Game) -> bool {
+        game.turn == Turn::Pick && self.snapshot.now >= game.deadline()
+    }
+
+    fn doubtful_pieces(&self, posted: &Posted) -> Vec<Position> {
+        let pieces = posted.new_pieces(self.snapshot.first_period).into_iter();
+        pieces
+            .filter(|&(at, hash)| self.history.judge_node(at, hash) != Verdict::True)
+            .map(|(at, _)| at)
+            .collect()
+    }
+
     fn claimed(&self, posted: &'a Posted) -> ClaimedTree<'a> {
         ClaimedTree::new(posted, self.history.tree(), &self.snapshot.openings, self.snapshot.terms.levels)
     }
 
     /// Preferred to picking the false leaf, which a holder of old keys could prove.
-    fn refutation(&self) -> Option<Action> {
+    pub fn refutation(&self) -> Option<Action> {
         let (snapshot, posted) = (self.snapshot, self.claim.posted.as_ref()?);
         let claimed = self.claimed(posted);
         let (at, _) = claimed.first_difference().filter(|(at, _)| at.height == 0)?;
@@ -79,7 +113,7 @@ impl<'a> Case<'a> {
             .filter(move |game| game.turn == Turn::Pick && now < game.deadline())
     }
 
-    fn picks(&self) -> Vec<Action> {
+    pub fn picks(&self) -> Vec<Action> {
         let mut games: Vec<&Game> = self.games_to_pick().collect();
         // The order in which they fall due, so that a pick that is in flight stays the same.
         games.sort_by_key(|game| game.deadline());
@@ -108,40 +142,36 @@ impl<'a> Case<'a> {
         Some(Move::Pick { target, offset: offset.try_into().ok()?, picked, node }.by(game.deadline()))
     }
 
-    fn challenges(&self, margin: u64) -> Vec<Action> {
-        let window_end = self.snapshot.window_end(self.claim);
-        let pieces =
-            self.claim.posted.iter().flat_map(|posted| posted.new_pieces(self.snapshot.first_period));
-        let mut doubts: Vec<_> =
-            pieces.filter(|&(at, hash)| self.history.judge_node(at, hash) != Verdict::True).collect();
+    /// The games that are due, whatever they cost.
+    pub fn challenges(&self) -> Vec<Move> {
+        let posted = self.claim.posted.as_ref();
+        let mut doubts = posted.map(|posted| self.doubtful_pieces(posted)).unwrap_or_default();
         let mut doubts_header = doubts.is_empty();
-        match judge(self.claim, self.history) {
-            _ if self.snapshot.now >= window_end => return Vec::new(),
+        match self.verdict {
+            _ if self.snapshot.now >= self.snapshot.window_end(self.claim) => return Vec::new(),
             Verdict::True => return Vec::new(),
             Verdict::False => doubts.truncate(1),
             // A game trusts all that comes before its subject, so any unknown part might be the first lie.
-            Verdict::Unknown if self.snapshot.now.saturating_add(margin) >= window_end => {
-                let header =
-                    self.claim.posted.as_ref().map(|posted| self.history.judge_header(&posted.claim.header));
+            Verdict::Unknown if self.is_in_margin() => {
+                let header = posted.map(|posted| self.history.judge_header(&posted.claim.header));
                 doubts_header = header != Some(Verdict::True);
             }
             Verdict::Unknown => return Vec::new(),
         }
 
         let tried = self.tried();
-        let tree = doubts.into_iter().flat_map(|(at, _)| {
+        let tree = doubts.into_iter().flat_map(|at| {
             let missing = self.games_missing(at, &tried);
             std::iter::repeat_n(self.challenge_piece(at), missing).flatten()
         });
-        let header = self.challenge_header().filter(|_| doubts_header);
-        tree.chain(header).map(|step| step.by(window_end)).collect()
+        tree.chain(self.challenge_header().filter(|_| doubts_header)).collect()
     }
 
     fn challenge_header(&self) -> Option<Move> {
         let (seat, claim_id) = (self.claim.seat, self.claim.id);
         let is_playing = self.snapshot.my_games(self.claim).any(|game| game.subject() == Subject::Header);
-        let has_lost = self.snapshot.proven.contains(&(claim_id, Subject::Header));
-        (!is_playing && !has_lost).then_some(Move::ChallengeHeader { seat, claim_id })
+        let is_proven = self.snapshot.is_proven(self.claim, Subject::Header);
+        (!is_playing && !is_proven).then_some(Move::ChallengeHeader { seat, claim_id })
     }
 
     fn challenge_piece(&self, position: Position) -> Option<Move> {
@@ -150,12 +180,11 @@ impl<'a> Case<'a> {
         Some(Move::ChallengeTree { seat: self.claim.seat, claim: posted.claim, position, node })
     }
 
-    /// The nodes at which an own game is still alive, or has ended at a proof as a second one would.
+    /// The nodes at which an own game is still alive, or at which a game has ended at a proof as another would.
     fn tried(&self) -> Vec<Position> {
         let snapshot = self.snapshot;
-        let is_lost = |game: &Game| game.turn == Turn::Pick && snapshot.now >= game.deadline();
-        let alive = snapshot.my_games(self.claim).filter(|game| !is_lost(game)).map(Game::subject);
-        let proven = snapshot.proven.iter().filter(|(id, _)| *id == self.claim.id).map(|(_, at)| *at);
+        let alive = snapshot.my_games(self.claim).filter(|game| !self.has_run_out(game)).map(Game::subject);
+        let proven = snapshot.proven_parts(self.claim);
         let node = |subject| if let Subject::Node(at) = subject { Some(at) } else { None };
         alive.chain(proven).filter_map(node).collect()
     }

@@ -1,13 +1,16 @@
 //! The fire drill: one lie for each data directory, or a nuisance.
 
+mod flood;
+
 use std::path::PathBuf;
 
 use alloy::primitives::Address;
 use anyhow::{Context, Result};
+pub use flood::Flooder;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::{Orders, Role, Situation, challenger::challenged_seat};
+use super::{Orders, Role, Situation};
 use crate::{
     game::{
         Move,
@@ -59,9 +62,9 @@ impl Drill {
 }
 
 impl Role for Drill {
-    async fn decide(&mut self, situation: &mut Situation<'_>) -> Result<Orders> {
-        let Situation { snapshot, history, view, .. } = &*situation;
-        let next = Marker { account: snapshot.me, nonce: view.nonce(snapshot.me).await? };
+    async fn decide(&mut self, situation: &Situation<'_>) -> Result<Orders> {
+        let Situation { snapshot, history, nonce, .. } = situation;
+        let next = Marker { account: snapshot.me, nonce: *nonce };
         let (lie, in_earnest) = match self.exercise {
             Exercise::Lie { lie, in_earnest } => (lie, in_earnest),
             Exercise::Harass { count, once } => {
@@ -69,7 +72,7 @@ impl Role for Drill {
                 if once {
                     let last = *self.nonces_end.get_or_insert(next.nonce + actions.len() as u64);
                     let mut budget = next.nonce..last;
-                    actions.retain(|action| challenged_seat(action).is_none() || budget.next().is_some());
+                    actions.retain(|action| !action.step.is_challenge() || budget.next().is_some());
                 }
                 return Ok(Orders { actions, ..Orders::default() });
             }

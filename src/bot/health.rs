@@ -1,0 +1,69 @@
+//! What keeps a bot from doing its job, though nothing that it has tried has failed.
+
+use std::time::{Duration, Instant};
+
+use super::{Orders, Situation};
+use crate::{chain::Tx, input::show_seconds};
+
+/// For how many seconds an endpoint may show the same block.
+const LONGEST_IDLE: u64 = 600;
+/// A finalized header is 13 to 19 minutes old on a chain that is well.
+const LEAST_SOURCE_LAG: u64 = 1800;
+/// For how many seconds moves with a deadline may go without one being included.
+const LONGEST_WAIT: u64 = 300;
+
+/// Each ailment's text stays the same while it lasts, so that it is logged once.
+pub fn ailments(situation: &Situation, orders: &Orders, follows_sources: bool) -> Vec<String> {
+    let Situation { snapshot, view, history, balance, .. } = situation;
+    let mut ailments = Vec::new();
+    if situation.idle > LONGEST_IDLE {
+        ailments.push(format!(
+            "{} has shown no block after {} for over {}; check that it is in sync",
+            view.endpoint,
+            view.head.number,
+            show_seconds(LONGEST_IDLE)
+        ));
+    }
+
+    let tolerated = (snapshot.terms.window / 2).max(LEAST_SOURCE_LAG);
+    let verified_at =
+        history.finalities().next().map(|last| snapshot.terms.slot_clock.time_of(last.header.slot));
+    let is_delivering = verified_at.is_some_and(|time| snapshot.now <= time.saturating_add(tolerated));
+    if follows_sources && situation.is_informed && !is_delivering {
+        ailments.push(format!(
+            "the sources have no finalized header from the last {}; check that one is in sync",
+            show_seconds(tolerated)
+        ));
+    }
+
+    if *balance < orders.need {
+        ailments.push(format!("{} holds less than it needs to play; fund that account", snapshot.me));
+    }
+    ailments
+}
+
+/// How long the moves that have a deadline have gone without any transaction being included.
+#[derive(Default)]
+pub struct Inclusion {
+    /// By the wall, and by the chain.
+    waiting_since: Option<(Instant, u64)>,
+}
+
+impl Inclusion {
+    /// Returns the ailment once the wait is long, or has taken half of the time that there was.
+    pub fn check(&mut self, wanted: &[Tx], has_landed: bool, now: u64) -> Option<String> {
+        let most_urgent = wanted.iter().filter_map(|tx| Some((tx.deadline?, &tx.description))).min();
+        let waiting_since = self.waiting_since.take().filter(|_| !has_landed);
+        let (deadline, description) = most_urgent?;
+        let (instant, time) = *self.waiting_since.insert(waiting_since.unwrap_or((Instant::now(), now)));
+
+        let waited = instant.elapsed().as_secs().max(now.saturating_sub(time));
+        (waited > LONGEST_WAIT.min(deadline.saturating_sub(time) / 2)).then(|| {
+            format!("the transaction to {description} is not being included; check --rpc and --max-fee")
+        })
+    }
+
+    pub fn has_waited(&self, duration: Duration) -> bool {
+        self.waiting_since.is_some_and(|(instant, _)| instant.elapsed() > duration)
+    }
+}

@@ -1,0 +1,58 @@
+//! What a role is given, and what it asks for.
+
+use alloy::primitives::U256;
+use anyhow::{Error, Result};
+
+use crate::{
+    chain::{Landed, Tx, View},
+    game::{Action, Snapshot},
+    history::History,
+};
+
+/// What a role decides on.
+pub struct Situation<'a> {
+    pub snapshot: &'a Snapshot,
+    pub view: &'a View,
+    /// What every endpoint shows, this one too.
+    pub witnessed: &'a [&'a Snapshot],
+    pub history: &'a History,
+    /// Whether the sources and the index have said all that they can about this snapshot.
+    pub is_informed: bool,
+    /// For how many seconds this has been the latest block.
+    pub idle: u64,
+    /// Whether the account has no transaction that may still land, or has only just landed.
+    pub is_at_rest: bool,
+    pub nonce: u64,
+    pub balance: U256,
+    pub gas_price: u128,
+}
+
+#[derive(Default)]
+pub struct Orders {
+    pub actions: Vec<Action>,
+    /// What is due and cannot be done.
+    pub problems: Vec<Error>,
+    /// What the account must hold for the role to do its job.
+    pub need: U256,
+    /// What it could use beyond that. While it holds less, it collects whatever it is owed at once.
+    pub could_use: U256,
+    /// Whether the role has nothing left to do, ever.
+    pub is_finished: bool,
+    /// A transaction that is no move on the bridge.
+    pub errand: Option<Tx>,
+    /// Whether the role is still working something out.
+    pub is_busy: bool,
+}
+
+pub trait Role {
+    /// All that is due, by the lead endpoint's report.
+    fn decide(&mut self, situation: &Situation<'_>) -> impl Future<Output = Result<Orders>>;
+
+    /// The answer to the threats that another endpoint shows. Only the moves with a deadline are sent.
+    fn answer(&self, _situation: &Situation<'_>) -> Orders {
+        Orders::default()
+    }
+
+    /// Hears of each transaction that is included.
+    fn note(&mut self, _landed: &Landed) {}
+}

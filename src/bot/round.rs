@@ -1,0 +1,274 @@
+//! One round: decide on what the endpoints and the sources last said, and send. It reads nothing itself.
+
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+    time::Duration,
+};
+
+use anyhow::{Error, Result, anyhow};
+use tokio::time::timeout;
+use tracing::{debug, info, warn};
+
+use super::{
+    Bot, Orders, Role, Situation,
+    health::{self, Inclusion},
+    panel::Panel,
+    spending,
+    watch::News,
+    witness::Report,
+};
+use crate::{
+    chain::{Others, Round, Sender, Tx},
+    game::Snapshot,
+    input::{show_amount, show_time},
+};
+
+/// How long one endpoint may hold up a round while the bot has another.
+const SENDING_TIME: Duration = Duration::from_secs(8);
+/// How long urgent moves may wait for inclusion before another endpoint prices them.
+const PRICING_TIME: Duration = Duration::from_secs(60);
+
+#[derive(Default)]
+pub(super) struct Outcome {
+    /// Whether another round would do something even if the chain stood still.
+    pub is_busy: bool,
+    pub has_progressed: bool,
+    /// Whether the sources or the index have more to tell.
+    pub is_learning: bool,
+    pub is_finished: bool,
+    pub deferred: usize,
+    pub problems: Vec<Error>,
+    /// Reads and transactions that failed. That is ordinary once: the chain or another player moved first.
+    pub failures: Vec<Error>,
+    /// What makes the bot unhealthy, and is no reason for a single run to fail.
+    pub ailments: Vec<String>,
+}
+
+/// What a bot remembers from one round to the next. None of it has to outlive the process.
+#[derive(Default)]
+pub(super) struct Memory {
+    /// The lead's last.
+    pub snapshot: Option<Arc<Snapshot>>,
+    pub in_flight: usize,
+    inclusion: Inclusion,
+    /// By the place of each endpoint beside the lead, what came of its last report.
+    second_opinions: HashMap<usize, SecondOpinion>,
+    is_poor: bool,
+    /// What was last said about G9.
+    alarm_note: String,
+}
+
+#[derive(Default)]
+struct SecondOpinion {
+    problems: Vec<String>,
+    /// The descriptions of the transactions that were sent on this endpoint's word alone.
+    sent: HashSet<String>,
+    is_busy: bool,
+}
+
+/// What every endpoint and source has said.
+struct Inputs<'a> {
+    snapshots: &'a [&'a Snapshot],
+    news: &'a News,
+}
+
+impl<R: Role> Bot<R> {
+    /// Acts on each report that is new. Returns what came of the lead's, if that is one of them.
+    pub(super) async fn round(&mut self, panel: &mut Panel, memory: &mut Memory) -> Option<Result<Outcome>> {
+        let (lead, report) = panel.lead()?;
+        let others = panel.others(lead);
+        let reports = [&report].into_iter().chain(others.iter().map(|(_, report)| report));
+        let snapshots: Vec<&Snapshot> = reports.map(|report| &*report.snapshot).collect();
+        let mut news = self.watch.tell(&snapshots, self.poll);
+        let source_problems = std::mem::take(&mut news.problems);
+        self.metrics.observe_sources(&news);
+        let inputs = Inputs { snapshots: &snapshots, news: &news };
+        memory.snapshot = Some(report.snapshot.clone());
+        memory.second_opinions.retain(|place, _| others.iter().any(|(other, _)| other == place));
+
+        let mut outcome = None;
+        if panel.take_is_new(lead) {
+            outcome = Some(self.follow_lead((lead, &report), &inputs, panel, memory).await);
+        }
+        for (place, other) in &others {
+            if panel.take_is_new(*place) {
+                self.hear_other((*place, other), (lead, &report), &inputs, panel, memory).await;
+            }
+        }
+
+        Some(outcome?.map(|mut outcome| {
+            if !outcome.is_finished {
+                outcome.problems.splice(..0, source_problems);
+            }
+            for opinion in memory.second_opinions.values() {
+                outcome.is_busy |= opinion.is_busy;
+                let is_new =
+                    |text: &&String| outcome.problems.iter().all(|known| format!("{known:#}") != **text);
+                let new: Vec<Error> =
+                    opinion.problems.iter().filter(is_new).map(|text| anyhow!("{text}")).collect();
+                outcome.problems.extend(new);
+            }
+            outcome
+        }))
+    }
+
+    async fn follow_lead(
+        &mut self,
+        (lead, report): (usize, &Report),
+        inputs: &Inputs<'_>,
+        panel: &mut Panel,
+        memory: &mut Memory,
+    ) -> Result<Outcome> {
+        let situation = self.situation(report, inputs);
+        let mut orders = self.role.decide(&situation).await?;
+        self.metrics.observe(&situation, orders.need);
+        memory.tell_operator(&situation, &orders);
+
+        let mut wanted = spending::transactions(&orders, &situation, self.reader.file.address, self.once);
+        wanted.extend(orders.errand.take());
+        panel.set_wanted(lead, purposes(&wanted));
+        let mut spared: HashSet<String> =
+            panel.others(lead).into_iter().flat_map(|(place, _)| panel.wanted(place).clone()).collect();
+        if !situation.is_informed && wanted.iter().all(|tx| tx.deadline.is_none()) {
+            // What is in flight may be wanted again in a moment, as after a restart.
+            spared.extend(self.sender.iter().flat_map(Sender::purposes_in_flight));
+        }
+        let sent = self.send(report, wanted.clone(), Others::ReplaceExcept(&spared), panel).await;
+        let sent = sent.unwrap_or_else(|error| Round { failures: vec![error], ..Round::default() });
+        memory.in_flight = sent.in_flight;
+
+        for landed in &sent.landed {
+            self.role.note(landed);
+            let mut opinions = memory.second_opinions.iter_mut();
+            let witness = opinions
+                .find_map(|(place, opinion)| opinion.sent.remove(&landed.description).then_some(*place));
+            if !landed.succeeded {
+                panel.mute(witness.unwrap_or(lead));
+            }
+        }
+        let has_landed = sent.landed.iter().any(|landed| landed.succeeded);
+        let mut ailments = health::ailments(&situation, &orders, !self.watch.is_asleep);
+        ailments.extend(memory.inclusion.check(&wanted, has_landed, report.snapshot.now));
+        if !orders.problems.is_empty()
+            || !sent.failures.is_empty()
+            || memory.inclusion.has_waited(PRICING_TIME)
+        {
+            panel.demote(lead);
+        }
+
+        let is_learning = inputs.news.is_busy || !report.is_complete;
+        Ok(Outcome {
+            is_learning,
+            is_busy: is_learning || orders.is_busy || sent.in_flight > 0,
+            has_progressed: has_landed,
+            is_finished: orders.is_finished,
+            deferred: sent.deferred,
+            problems: orders.problems,
+            failures: sent.failures,
+            ailments,
+        })
+    }
+
+    /// Sends the urgent moves that only this endpoint calls for. If the threat is not real, they revert.
+    async fn hear_other(
+        &mut self,
+        (place, report): (usize, &Report),
+        (lead, lead_report): (usize, &Report),
+        inputs: &Inputs<'_>,
+        panel: &mut Panel,
+        memory: &mut Memory,
+    ) {
+        let situation = self.situation(report, inputs);
+        let orders = self.role.answer(&situation);
+        let mut wanted = spending::transactions(&orders, &situation, self.reader.file.address, self.once);
+        wanted.retain(|tx| tx.deadline.is_some() && panel.is_heeded(place));
+        panel.set_wanted(place, purposes(&wanted));
+        let agrees_on_nonce = report.account.nonce == lead_report.account.nonce;
+        wanted.retain(|tx| !agrees_on_nonce || !panel.wanted(lead).contains(&tx.purpose));
+
+        let opinion = memory.second_opinions.entry(place).or_default();
+        let problems = orders.problems.iter().filter(|_| agrees_on_nonce);
+        opinion.problems = problems.map(|problem| format!("{problem:#}")).collect();
+        opinion.is_busy = !report.is_complete;
+        if wanted.is_empty() {
+            return;
+        }
+        opinion.sent = wanted.iter().map(|tx| tx.description.clone()).collect();
+        match self.send(report, wanted, Others::Leave, panel).await {
+            Ok(sent) => {
+                opinion.is_busy |= agrees_on_nonce && sent.in_flight > 0;
+                sent.failures.iter().for_each(|failure| debug!("by {}: {failure:#}", report.view.endpoint));
+            }
+            Err(error) => {
+                warn!("{error:#}");
+                panel.mute(place);
+            }
+        }
+    }
+
+    async fn send(
+        &mut self,
+        report: &Report,
+        wanted: Vec<Tx>,
+        others: Others<'_>,
+        panel: &Panel,
+    ) -> Result<Round> {
+        let Some(sender) = &mut self.sender else { return Ok(Round::default()) };
+        let patience = if panel.is_alone() { Duration::MAX } else { SENDING_TIME };
+        let sent = timeout(patience, sender.submit(&report.view, &report.account, wanted, others)).await;
+        sent.map_err(|_| anyhow!("{} is too slow to send through", report.view.endpoint))?
+    }
+
+    fn situation<'a>(&self, report: &'a Report, inputs: &'a Inputs<'_>) -> Situation<'a> {
+        Situation {
+            snapshot: &report.snapshot,
+            view: &report.view,
+            witnessed: inputs.snapshots,
+            history: &inputs.news.history,
+            is_informed: inputs.news.is_informed && report.is_complete,
+            idle: report.head_since.elapsed().as_secs(),
+            is_at_rest: self.sender.as_ref().is_none_or(Sender::is_at_rest),
+            nonce: report.account.nonce,
+            balance: report.account.balance,
+            gas_price: report.gas_price(),
+        }
+    }
+}
+
+impl Memory {
+    /// Logs that the account is short of money, and whether G9 applies, each time that either changes.
+    fn tell_operator(&mut self, situation: &Situation, orders: &Orders) {
+        let was_poor = std::mem::replace(&mut self.is_poor, situation.balance < orders.need);
+        if self.is_poor && !was_poor {
+            let (held, need) = (show_amount(situation.balance), show_amount(orders.need));
+            warn!(
+                "{} holds {held}, and should hold at least {need}; fund that account",
+                situation.snapshot.me
+            );
+        }
+
+        let snapshot = situation.snapshot;
+        let note = if !snapshot.has_alarm() {
+            "G9 does not apply: this bridge has no alarm, so each lie takes a bond of its own".into()
+        } else if !snapshot.alarm_covers_all() {
+            format!(
+                "G9 does not apply: the tree has been over a period behind since {}, so a lie can be too long for \
+                 the alarm to hold",
+                show_time(snapshot.stale_from())
+            )
+        } else if self.alarm_note.is_empty() {
+            return;
+        } else {
+            "G9 applies: the tree is current, so one alarm stops every new lie".to_owned()
+        };
+        if note != self.alarm_note {
+            info!("{note}");
+            self.alarm_note = note;
+        }
+    }
+}
+
+fn purposes(txs: &[Tx]) -> HashSet<String> {
+    txs.iter().map(|tx| tx.purpose.clone()).collect()
+}

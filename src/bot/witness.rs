@@ -1,0 +1,175 @@
+//! One task for each RPC endpoint, which keeps reading the bridge there. No endpoint waits for another.
+
+use std::{
+    sync::{Arc, Mutex, PoisonError},
+    time::{Duration, Instant},
+};
+
+use alloy::primitives::Address;
+use anyhow::Result;
+use tokio::{
+    sync::{Notify, watch},
+    task::JoinSet,
+    time::{sleep, timeout},
+};
+
+use crate::{
+    chain::{AccountState, Head, Index, Reader, View},
+    game::Snapshot,
+    net::{Endpoint, RpcError},
+};
+
+/// A block can be reorged away while it is read, and some nodes mix two states while they add one.
+const RETRIES: u32 = 2;
+/// For how long the account is not read again while the head stays the same.
+const ACCOUNT_LIFETIME: Duration = Duration::from_secs(2);
+
+/// The bridge and the bot's account, at one endpoint's latest block.
+pub struct Report {
+    pub view: View,
+    pub snapshot: Arc<Snapshot>,
+    /// Whether the index has searched for every event that the snapshot needs.
+    pub is_complete: bool,
+    pub account: AccountState,
+    /// Since when this has been the endpoint's latest block.
+    pub head_since: Instant,
+    /// How long the endpoint took to name that block.
+    pub latency: Duration,
+    pub read_at: Instant,
+}
+
+impl Report {
+    pub fn gas_price(&self) -> u128 {
+        self.view.head.base_fee.saturating_add(self.account.tip)
+    }
+}
+
+/// What each endpoint has said since the bot last looked.
+type Inbox = Mutex<Vec<Option<Result<Report>>>>;
+
+/// The tasks end when this is dropped.
+pub struct Witnesses {
+    inbox: Arc<Inbox>,
+    has_news: Arc<Notify>,
+    requests: watch::Sender<()>,
+    _tasks: JoinSet<()>,
+}
+
+impl Witnesses {
+    /// Each endpoint is read once in `poll`, and whenever the bot asks.
+    pub fn start(reader: &Reader, poll: Duration) -> Self {
+        let endpoints = reader.rpc.endpoints();
+        let inbox = Arc::new(Mutex::new(endpoints.iter().map(|_| None).collect::<Vec<_>>()));
+        let (has_news, requests, mut tasks) =
+            (Arc::new(Notify::new()), watch::Sender::new(()), JoinSet::new());
+        for (place, endpoint) in endpoints.iter().enumerate() {
+            let mut witness = Witness {
+                endpoint: endpoint.clone(),
+                index: reader.index(endpoint),
+                chain_id: reader.file.chain_id,
+                me: reader.interest.me,
+                is_on_chain: false,
+                head: None,
+                account: None,
+            };
+            let (inbox, has_news, mut requests) = (inbox.clone(), has_news.clone(), requests.subscribe());
+            tasks.spawn(async move {
+                loop {
+                    requests.mark_unchanged();
+                    let report = witness.report().await;
+                    let has_more = report.as_ref().is_ok_and(|report| !report.is_complete);
+                    inbox.lock().unwrap_or_else(PoisonError::into_inner)[place] = Some(report);
+                    has_news.notify_one();
+
+                    if !has_more {
+                        let _ = timeout(poll, requests.changed()).await;
+                    }
+                    sleep(witness.endpoint.rest_left()).await;
+                }
+            });
+        }
+        Self { inbox, has_news, requests, _tasks: tasks }
+    }
+
+    /// Has every endpoint read again now.
+    pub fn hurry(&self) {
+        self.requests.send_replace(());
+    }
+
+    /// Waits until an endpoint has reported or failed.
+    pub async fn changed(&self) {
+        self.has_news.notified().await;
+    }
+
+    /// What is new, with each endpoint's place in the list.
+    pub fn take(&self) -> Vec<(usize, Result<Report>)> {
+        let mut inbox = self.inbox.lock().unwrap_or_else(PoisonError::into_inner);
+        inbox.iter_mut().enumerate().filter_map(|(place, news)| Some((place, news.take()?))).collect()
+    }
+}
+
+struct Witness {
+    endpoint: Endpoint,
+    index: Index,
+    chain_id: u64,
+    me: Address,
+    /// Whether its chain id has been checked since it last failed.
+    is_on_chain: bool,
+    /// Its latest block, and since when.
+    head: Option<(Head, Instant)>,
+    /// The account as it was last read, and at which block.
+    account: Option<(Head, AccountState)>,
+}
+
+impl Witness {
+    async fn report(&mut self) -> Result<Report> {
+        let mut retries = 0..RETRIES;
+        loop {
+            let error = match self.read().await {
+                Ok(report) => return Ok(report),
+                Err(error) => error,
+            };
+            let is_unreachable = matches!(error.downcast_ref(), Some(RpcError::Net(_)));
+            if is_unreachable || !self.is_on_chain || retries.next().is_none() {
+                if self.endpoint.rest_left().is_zero() {
+                    self.endpoint.blame();
+                }
+                self.is_on_chain = false;
+                return Err(error);
+            }
+        }
+    }
+
+    async fn read(&mut self) -> Result<Report> {
+        if !self.is_on_chain {
+            View::check_chain(&self.endpoint, self.chain_id).await?;
+            self.is_on_chain = true;
+        }
+        let asked_at = Instant::now();
+        let head = Head::latest(&self.endpoint).await?;
+        let latency = asked_at.elapsed();
+        let unchanged = self.head.filter(|(last, _)| last.number == head.number);
+        let (_, head_since) = *self.head.insert(unchanged.unwrap_or((head, Instant::now())));
+
+        let view = View { endpoint: self.endpoint.clone(), head };
+        let account = async {
+            match self.account {
+                Some((at, account)) if at == head && account.asked_at.elapsed() < ACCOUNT_LIFETIME => {
+                    Ok(account)
+                }
+                _ => view.account(self.me).await,
+            }
+        };
+        let (reading, account) = tokio::join!(self.index.read(&view), account);
+        let (reading, (_, account)) = (reading?, *self.account.insert((head, account?)));
+        Ok(Report {
+            view,
+            snapshot: reading.snapshot,
+            is_complete: reading.is_complete,
+            account: AccountState { asked_at, ..account },
+            head_since,
+            latency,
+            read_at: Instant::now(),
+        })
+    }
+}

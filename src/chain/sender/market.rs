@@ -1,0 +1,86 @@
+//! What holds for every transaction of one round: the price of gas, the money left, and the simulations.
+
+use std::collections::HashMap;
+
+use alloy::primitives::{Address, Bytes, U64, U256};
+use anyhow::{Result, bail};
+use futures::future::join_all;
+use serde_json::json;
+
+use super::Tx;
+use crate::{
+    chain::{AccountState, Head, View, abi::explain_revert},
+    net::{Rpc, RpcError},
+};
+
+pub(super) struct Market<'a> {
+    view: &'a View,
+    /// The endpoints that simulate.
+    rpc: Rpc,
+    /// The first nonce that is not used yet.
+    pub next_nonce: u64,
+    pub tip: u128,
+    /// What is left for the next nonce, once those before it are paid for.
+    pub balance: U256,
+    /// The gas of the transactions that were simulated ahead of their turn, by purpose and calldata.
+    simulated: HashMap<(String, Bytes), Result<u64>>,
+}
+
+impl<'a> Market<'a> {
+    pub fn new(view: &'a View, account: &AccountState, rpc: Rpc) -> Self {
+        Self {
+            view,
+            rpc,
+            next_nonce: account.nonce,
+            tip: account.tip,
+            balance: account.balance,
+            simulated: HashMap::new(),
+        }
+    }
+
+    pub fn head(&self) -> Head {
+        self.view.head
+    }
+
+    pub fn price(&self) -> u128 {
+        self.view.head.base_fee.saturating_add(self.tip)
+    }
+
+    pub fn set_aside(&mut self, cost: U256) {
+        self.balance = self.balance.saturating_sub(cost);
+    }
+
+    /// Whether the endpoint's pool has a transaction of this account with this nonce.
+    pub async fn is_pooled(&self, account: Address, nonce: u64) -> Result<bool> {
+        let first_unused: U64 =
+            self.view.endpoint.call("eth_getTransactionCount", (account, "pending")).await?;
+        Ok(U64::from(nonce) < first_unused)
+    }
+
+    /// Simulates these all at once, so that a round takes one trip to the endpoint for them, not one each.
+    pub async fn simulate_all(&mut self, from: Address, mut txs: Vec<&Tx>) {
+        txs.retain(|tx| tx.value <= self.balance);
+        let estimates = join_all(txs.iter().map(|tx| simulate(&self.rpc, from, tx))).await;
+        self.simulated.extend(txs.into_iter().map(key).zip(estimates));
+    }
+
+    /// The gas that the transaction needs, if it would succeed.
+    pub async fn estimate(&mut self, from: Address, tx: &Tx) -> Result<u64> {
+        match self.simulated.remove(&key(tx)) {
+            Some(estimate) => estimate,
+            None => simulate(&self.rpc, from, tx).await,
+        }
+    }
+}
+
+fn key(tx: &Tx) -> (String, Bytes) {
+    (tx.purpose.clone(), tx.data.clone())
+}
+
+async fn simulate(rpc: &Rpc, from: Address, tx: &Tx) -> Result<u64> {
+    let request = json!({"from": from, "to": tx.to, "value": tx.value, "data": tx.data});
+    match rpc.call::<U64>("eth_estimateGas", (request, "latest")).await {
+        Err(RpcError::Reverted(data)) => bail!("it would revert with {}", explain_revert(&data)),
+        estimate => Ok(estimate?.to()),
+    }
+}

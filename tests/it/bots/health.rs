@@ -1,0 +1,80 @@
+//! `/health` is 200 only while the bot could do its job.
+
+use alloy::primitives::B256;
+use serde_json::json;
+
+use super::*;
+use crate::support::{
+    proxy::{self, Proxy},
+    rig::eventually,
+};
+
+async fn is_well(monitor: &Monitor) {
+    eventually("health", async || (monitor.get("health").await?.0 == 200).then_some(())).await;
+}
+
+async fn ails(monitor: &Monitor, cause: &str) {
+    let names_cause = |(status, text): &(u16, String)| *status == 503 && text.contains(cause);
+    eventually(cause, async || monitor.get("health").await.filter(names_cause)).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_challenger_needs_three_bonds_and_gas_before_any_lie_is_told() {
+    let rig = deployed(1, "").await;
+    let challenger = Running::start(&mut rig.command(CHALLENGER, "popos-challenger --metrics 0"));
+    let monitor = Monitor::of(&challenger).await;
+    let set_milli = async |milli: u64| {
+        cheat(&rig, "anvil_setBalance", json!([address(CHALLENGER), U256::from(milli * 10u64.pow(15))])).await
+    };
+    set_milli(150).await;
+    ails(&monitor, "fund that account").await;
+    set_milli(165).await;
+    is_well(&monitor).await;
+    assert_eq!(monitor.gauge("alarm_covers_all").await, Some(1.0));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn sources_that_answer_and_have_nothing_new_are_a_fault() {
+    let rig = deployed(1, "").await;
+    let challenger = Running::start(&mut rig.command(CHALLENGER, "popos-challenger --metrics 0"));
+    let monitor = Monitor::of(&challenger).await;
+    is_well(&monitor).await;
+    rig.anvil.warp(FOUR_HOURS / 2).await.unwrap();
+    ails(&monitor, "no finalized header from the last 2h").await;
+    rig.warp(0).await.unwrap();
+    is_well(&monitor).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_urgent_transaction_that_is_swallowed_is_a_fault_with_half_the_time_left() {
+    let rig = deployed(1, "").await;
+    let swallowing = Proxy::start(&rig.anvil.url).await;
+    swallowing
+        .rule(|method, _| (method == "eth_sendRawTransaction").then(|| proxy::result(json!(B256::ZERO))));
+    rig.run(LIAR, "popos drill --once --lie header").await.unwrap();
+    let line = format!("popos-challenger --metrics 0 --log-level debug --rpc {}", swallowing.url());
+    let challenger = Running::start(&mut rig.command(CHALLENGER, &line));
+    let monitor = Monitor::of(&challenger).await;
+    challenger.logs("sending: challenge the header").await;
+    rig.warp(600).await.unwrap();
+    ails(&monitor, "challenge the header of claim 1 is not being included").await;
+
+    swallowing.rule(|_, _| None);
+    is_well(&monitor).await;
+    assert_eq!(rig.snapshot(0).await.unwrap().games.len(), 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn both_bots_say_when_the_tree_is_too_far_behind_for_the_alarm_and_when_it_has_caught_up() {
+    let rig = deployed(3, "").await;
+    let bots = [(RELAYER, "popos-relayer"), (CHALLENGER, "popos-challenger")];
+    let bots = bots.map(|(player, line)| Running::start(&mut rig.command(player, line)));
+    for bot in &bots {
+        bot.logs("G9 does not apply").await;
+    }
+    bots[0].logs("claim slot").await;
+    rig.warp(FOUR_HOURS).await.unwrap();
+    for bot in &bots {
+        bot.logs("G9 applies").await;
+    }
+}
