@@ -3,6 +3,8 @@
 //! A node serves an [`Update`] of about 25 KB. [`Update::verify`] boils it down to [`Evidence`] of about 2 KB,
 //! which is what the contract checks, and what popos stores and serves.
 
+#[doc(hidden)]
+pub mod block;
 mod bls;
 mod committee;
 mod evidence;

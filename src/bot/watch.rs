@@ -57,6 +57,8 @@ struct Following {
     /// What the sources were last asked for, and what was last said of them.
     needs: Option<Needs>,
     status: Status,
+    /// The anchor that the history was started from, on the word of that time's lead.
+    trusted: (u64, B256),
     /// The lead's time, and when that was first seen.
     clock: (u64, Instant),
     /// The lead's time when the last sync was asked for.
@@ -83,7 +85,7 @@ impl Watch {
         Self {
             is_asleep: false,
             sources: sources.into_iter().map(Arc::new).collect(),
-            own_nodes: own_nodes.into_iter().map(Source::Node).map(Arc::new).collect(),
+            own_nodes: own_nodes.into_iter().map(Source::from).map(Arc::new).collect(),
             checkpoint,
             following: None,
         }
@@ -115,7 +117,7 @@ impl Watch {
         let following = self.following.get_or_insert_with(|| {
             let mut state = State::new(&self.sources, needs.anchored(lead));
             state.set_own_nodes(&self.own_nodes);
-            Following::new(state, lead.now)
+            Following::new(state, needs.anchor, lead.now)
         });
         following.ask(needs, lead);
         if self.is_asleep {
@@ -153,12 +155,13 @@ impl Watch {
 }
 
 impl Following {
-    fn new(state: State, now: u64) -> Self {
+    fn new(state: State, trusted: (u64, B256), now: u64) -> Self {
         Self {
             shared: Shared::new(state),
             tasks: None,
             needs: None,
             status: Status::default(),
+            trusted,
             clock: (now, Instant::now()),
             synced_at: now,
             asked: HashMap::new(),
@@ -175,7 +178,8 @@ impl Following {
         }
         let is_new_slot = lead.now.abs_diff(self.synced_at) >= slot;
         let history = self.shared.lock().history.clone();
-        let is_adrift = history.tree().committee(needs.anchor.0).is_none();
+        let is_contradicted = needs.anchor.0 == self.trusted.0 && needs.anchor != self.trusted;
+        let is_adrift = is_contradicted || history.tree().committee(needs.anchor.0).is_none();
         if !is_new_slot && !is_adrift && self.needs.as_ref() == Some(&needs) {
             return;
         }
@@ -189,6 +193,7 @@ impl Following {
         self.shared.edit(|state| {
             if is_adrift {
                 *state.history_mut() = needs.anchored(lead);
+                self.trusted = needs.anchor;
             } else if has_new_forks {
                 state.history_mut().set_forks(needs.forks.clone());
             }

@@ -13,8 +13,7 @@ use super::{
     sparse::SparseTree,
 };
 use crate::beacon::{
-    BeaconHeader, Fork, ForkName, ForkTable, Genesis, Network, PayloadHeader, SLOTS_PER_PERIOD, SlotClock,
-    merkle::depth, period_of,
+    BeaconHeader, Fork, ForkName, ForkTable, Genesis, Network, SLOTS_PER_PERIOD, SlotClock, period_of,
 };
 
 const SLOTS_PER_EPOCH: u64 = 32;
@@ -25,8 +24,6 @@ const DENSE_SLOTS: u64 = 5 * SLOTS_PER_EPOCH;
 const SPARSE_SLOTS: [u64; 10] = [0, 1, 32, 33, 64, 65, 96, 97, 8128, 8160];
 const MAX_BLOBS_ELECTRA: u64 = 9;
 const SKIPPED_ONE_IN: u32 = 25;
-/// The generalized index of the execution payload in a body, from Capella through Fulu.
-pub(super) const PAYLOAD_INDEX: u32 = 25;
 
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -148,7 +145,7 @@ impl Chain {
             },
         };
         block.header.state_root = self.state(&block).root();
-        block.header.body_root = self.body(&block).root();
+        block.header.body_root = self.body_root(&block);
         block.root = block.header.root();
         self.by_root.insert(block.root, self.blocks.len());
         self.blocks.push(block);
@@ -163,28 +160,6 @@ impl Chain {
             (fork.next_committee_index, self.committee(period + 1)),
         ];
         SparseTree { noise: block.header.parent_root, fields }
-    }
-
-    pub(super) fn body(&self, block: &Block) -> SparseTree {
-        let index = self.fork(block.header.slot).execution_hash_index;
-        let fields = match self.payload(block) {
-            Some(payload) => {
-                vec![(PAYLOAD_INDEX, payload.fields(depth(index) - depth(PAYLOAD_INDEX)).root())]
-            }
-            None if index == 0 => Vec::new(),
-            None => vec![(index, block.execution_block_hash)],
-        };
-        SparseTree { noise: !block.header.parent_root, fields }
-    }
-
-    pub(super) fn payload(&self, block: &Block) -> Option<PayloadHeader> {
-        let slot = block.header.slot;
-        (ForkName::Capella..ForkName::Gloas).contains(&self.fork_name(slot)).then(|| PayloadHeader {
-            block_number: slot,
-            timestamp: self.slot_clock().time_of(slot),
-            block_hash: block.execution_block_hash,
-            ..Default::default()
-        })
     }
 
     pub(super) fn fork(&self, slot: u64) -> Fork {

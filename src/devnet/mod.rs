@@ -1,6 +1,7 @@
 //! Local stand-ins for the two chains: anvil, and a seeded beacon chain with real keys, signatures and branches.
 
 pub mod anvil;
+mod body;
 mod chain;
 pub mod evm;
 mod keys;

@@ -17,7 +17,7 @@ use tokio::{net::TcpListener, task::JoinHandle};
 
 use super::Chain;
 use crate::{
-    beacon::{ForkName, Update, wire::ssz::Layout},
+    beacon::{ForkName, Update, block::BlockLayout, wire::ssz::Layout},
     input,
 };
 
@@ -49,6 +49,7 @@ impl SharedChain {
             .route("/eth/v1/config/fork_schedule", get(fork_schedule))
             .route("/eth/v1/node/syncing", get(syncing))
             .route("/eth/v1/beacon/headers/{block_id}", get(beacon_header))
+            .route("/eth/v2/beacon/blocks/{root}", get(block))
             .route("/eth/v1/beacon/light_client/bootstrap/{root}", get(bootstrap))
             .route("/eth/v1/beacon/light_client/updates", get(updates))
             .route("/eth/v1/beacon/light_client/finality_update", get(finality_update))
@@ -134,6 +135,14 @@ async fn beacon_header(State(chain): State<SharedChain>, Path(id): Path<String>)
     let data = json!({"root": root, "canonical": true, "header": header});
     let is_finalized = message.slot <= finalized.slot;
     Ok(Json(json!({"execution_optimistic": false, "finalized": is_finalized, "data": data})).into_response())
+}
+
+async fn block(State(chain): State<SharedChain>, Path(root): Path<String>, format: Format) -> Reply {
+    let (chain, root) = (chain.read(), block_root(&root)?);
+    let (header, block) = chain.beacon_header(root).zip(chain.signed_block(root)).ok_or(NOT_FOUND)?;
+    let fork = chain.fork_name(header.slot);
+    let ssz = BlockLayout::of(fork).and_then(|layout| layout.to_ssz(&block.to_string()).ok());
+    Ok(format.reply(fork, ssz.ok_or(NOT_FOUND)?, block))
 }
 
 async fn bootstrap(State(chain): State<SharedChain>, Path(root): Path<String>, format: Format) -> Reply {

@@ -4,7 +4,8 @@ use alloy::primitives::B256;
 use rand::{Rng, seq::index::sample};
 
 use super::{
-    chain::{Block, Chain, PAYLOAD_INDEX},
+    body::PAYLOAD_INDEX,
+    chain::{Block, Chain},
     keys::{Signers, rng},
     sparse::SparseTree,
 };
@@ -71,7 +72,7 @@ impl Chain {
         self.signed(self.blocks.len().checked_sub(2)?)
     }
 
-    fn block(&self, root: B256) -> Option<&Block> {
+    pub(super) fn block(&self, root: B256) -> Option<&Block> {
         self.by_root.get(&root).map(|&index| &self.blocks[index])
     }
 
@@ -110,11 +111,7 @@ impl Chain {
     /// A block's header in the layout of its own fork or a later one.
     fn light_header(&self, block: &Block, layout: ForkName) -> LightHeader {
         let mut header = LightHeader { beacon: block.header, ..Default::default() };
-        let (body, payload) = (self.body(block), self.payload(block));
-        let mut branch = match payload {
-            Some(_) => body.branch(PAYLOAD_INDEX),
-            None => body.branch(self.fork(block.header.slot).execution_hash_index),
-        };
+        let (payload, mut branch) = (self.payload(block), self.body_branch(block).to_vec());
         let mut length = 0;
         if layout >= ForkName::Gloas {
             if let Some(payload) = payload {

@@ -12,13 +12,13 @@ use anyhow::{Result, bail, ensure};
 use futures::{StreamExt, stream};
 
 use super::{
-    Shared, Source,
-    node::is_outage,
+    Node, Shared, Source,
+    client::is_outage,
     shared::Wait,
     state::{Miss, PASSING_FAILURES},
 };
 use crate::{
-    beacon::{BeaconHeader, Header},
+    beacon::{BeaconHeader, ForkTable, Header, block::BlockLayout},
     history::{Clue, History},
 };
 
@@ -92,8 +92,8 @@ impl Examiner {
     /// Waits for questions: the most urgent of those not asked yet, or else a few that are due again.
     async fn next_batch(&self, kind: Kind) -> Vec<Question> {
         loop {
-            while !self.source.rest_left().is_zero() {
-                tokio::time::sleep(self.source.rest_left()).await;
+            while !self.rest_left().is_zero() {
+                tokio::time::sleep(self.rest_left()).await;
             }
             let (history, headers, version) = {
                 let state = self.shared.lock();
@@ -140,16 +140,20 @@ impl Examiner {
         (due.map(|(_, question)| *question).collect(), retries.first().map(|(at, _)| *at))
     }
 
+    fn rest_left(&self) -> Duration {
+        self.source.node().map_or(Duration::ZERO, Node::clue_rest_left)
+    }
+
     /// Another source may have answered by now.
     fn should_ask(&self, (clue, header): &Question) -> bool {
-        self.source.rest_left().is_zero() && self.shared.lock().history.clue(header) == Some(*clue)
+        self.rest_left().is_zero() && self.shared.lock().history.clue(header) == Some(*clue)
     }
 
     /// Follows parent links towards a header. Each link takes a round trip, so the headers of the slots below
     /// are asked for meanwhile. One of those counts only if a link leads to it.
     async fn walk(&self, target: &Header) -> Vec<Contact> {
         let (mut contacts, mut walked, mut width, mut is_guessing) = (Vec::new(), 0, 1, true);
-        while walked < BATCH as u64 && self.source.rest_left().is_zero() {
+        while walked < BATCH as u64 && self.rest_left().is_zero() {
             let Some((root, child_slot)) = self.next_link(target) else { break };
             let slots = target.slot.max(child_slot.saturating_sub(width))..child_slot.saturating_sub(1);
             let guesses = futures::future::join_all(slots.rev().map(|slot| self.guess(slot)));
@@ -220,21 +224,37 @@ impl Examiner {
 
     /// `None` is no sign of anything: the source may lag, or have pruned the block.
     async fn execution_hash(&self, header: &Header) -> Result<Option<B256>> {
-        let root = header.beacon_root;
-        if let Some(node) = self.source.node().filter(|_| self.is_own) {
-            return node.execution_block_hash(root).await;
+        let (root, forks) = (header.beacon_root, self.shared.lock().history.forks().clone());
+        let layout = forks.at(header.slot).ok().and_then(BlockLayout::of_entry);
+        let from_block = match (self.source.node(), layout) {
+            (Some(node), _) if self.is_own => return node.execution_block_hash(root).await,
+            (Some(node), Some(layout)) => node.prove_execution_hash(root, layout).await,
+            _ => Ok(None),
+        };
+        // An overloaded node is left alone at first, but it may be only its blocks that never come.
+        let is_first_try =
+            !self.shared.lock().sources[self.place].misses.contains_key(&Clue::ExecutionHash(root));
+        match from_block {
+            Ok(Some(hash)) => Ok(Some(hash)),
+            Ok(None) => self.hash_from_bootstrap(root, &forks).await,
+            Err(fault) if is_outage(&fault) && is_first_try => Err(fault),
+            Err(fault) => {
+                let Ok(Some(hash)) = self.hash_from_bootstrap(root, &forks).await else { return Err(fault) };
+                self.shared.edit(|state| state.sources[self.place].log_fault(&fault));
+                Ok(Some(hash))
+            }
         }
-        self.hash_from_bootstrap(root).await
     }
 
-    async fn hash_from_bootstrap(&self, root: B256) -> Result<Option<B256>> {
-        let bootstrap = match self.source.bootstrap(root).await {
-            Ok(bootstrap) if bootstrap.header.beacon.root() == root => bootstrap,
-            Err(error) if is_outage(&error) => return Err(error),
-            _ => return Ok(None),
+    async fn hash_from_bootstrap(&self, root: B256, forks: &ForkTable) -> Result<Option<B256>> {
+        let bootstrap = match self.source.node() {
+            Some(node) => node.clue_bootstrap(root).await?,
+            None => self.source.bootstrap(root).await.ok(),
         };
-        let forks = self.shared.lock().history.forks().clone();
-        match bootstrap.header.verify(&forks) {
+        let Some(bootstrap) = bootstrap.filter(|found| found.header.beacon.root() == root) else {
+            return Ok(None);
+        };
+        match bootstrap.header.verify(forks) {
             Ok(header) => Ok(Some(header.execution_block_hash)),
             Err(error) => bail!("its bootstrap for {root} is invalid: {error}"),
         }

@@ -48,7 +48,7 @@ impl Follower {
     /// Asks the sources about these headers until each has a verdict, or nobody can tell more.
     /// `own_nodes` are trusted for an execution hash that no source proves.
     pub async fn examine(&mut self, headers: &[Header], own_nodes: Vec<Node>) {
-        let own_nodes: Vec<_> = own_nodes.into_iter().map(Source::Node).map(Arc::new).collect();
+        let own_nodes: Vec<_> = own_nodes.into_iter().map(Source::from).map(Arc::new).collect();
         self.run(|state| {
             state.set_own_nodes(&own_nodes);
             state.set_headers(headers.into());

@@ -1,5 +1,6 @@
 //! Where light-client data comes from. No source is trusted: all that they say is verified.
 
+mod client;
 mod examine;
 mod follower;
 mod node;
@@ -27,7 +28,7 @@ use crate::{
 
 /// A Beacon API URL, or a folder of saved replies. Errors leave it to the caller to name the source.
 pub enum Source {
-    Node(Node),
+    Node(Box<Node>),
     Recording(Arc<Recording>),
 }
 
@@ -35,7 +36,7 @@ impl Source {
     pub fn new(source: &str) -> Result<Self> {
         let source = source.trim();
         if source.contains("://") {
-            return Ok(Self::Node(Node::new(source).context("bad beacon source")?));
+            return Ok(Node::new(source).context("bad beacon source")?.into());
         }
         // A URL that lacks only its scheme may hold a secret, so it is not repeated.
         let looks_like_url =
@@ -101,6 +102,12 @@ impl Source {
     /// How much of its backoff is left.
     pub fn rest_left(&self) -> Duration {
         self.node().map_or(Duration::ZERO, |node| node.endpoint().rest_left())
+    }
+}
+
+impl From<Node> for Source {
+    fn from(node: Node) -> Self {
+        Self::Node(Box::new(node))
     }
 }
 

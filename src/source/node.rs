@@ -2,27 +2,26 @@
 
 use std::{
     fmt::Display,
-    sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
     time::Duration,
 };
 
 use alloy::primitives::{B256, FixedBytes};
 use anyhow::{Context, Result};
 use reqwest::StatusCode;
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::Deserialize;
 
+use super::client::{Client, is_lacking, is_outage, optional, status_of};
 use crate::{
-    beacon::{BeaconHeader, Bootstrap, Genesis, Update, wire},
+    beacon::{BeaconHeader, Bootstrap, Genesis, Update, block::BlockLayout, wire},
     input::lenient::{hex, number},
-    net::{Endpoint, NetError},
+    net::Endpoint,
 };
 
 /// The most updates that a node sends at once.
 pub(super) const MAX_PAGE: u64 = 128;
 /// A backoff up to this long is waited out while a range is being halved.
 const SHORT_REST: Duration = Duration::from_secs(1);
-const JSON: &str = "application/json";
-const SSZ_OR_JSON: &str = "application/octet-stream;q=1.0,application/json;q=0.9";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 pub struct ScheduledFork {
@@ -33,35 +32,42 @@ pub struct ScheduledFork {
 }
 
 pub struct Node {
-    endpoint: Endpoint,
+    client: Client,
+    /// For questions about single blocks. It backs off by itself, so that their failures do not stop a sync.
+    clue_client: Client,
     /// How many updates to ask for. It halves when the node refuses, and doubles when it obliges.
     page: AtomicU64,
-    /// Set once the node has shown that its JSON works where its SSZ does not.
-    json_only: AtomicBool,
 }
 
 impl Node {
     pub fn new(url: &str) -> Result<Self> {
-        Ok(Self { endpoint: Endpoint::new(url)?, page: MAX_PAGE.into(), json_only: false.into() })
+        Ok(Self { client: Client::new(url)?, clue_client: Client::new(url)?, page: MAX_PAGE.into() })
     }
 
     pub fn endpoint(&self) -> &Endpoint {
-        &self.endpoint
+        &self.client.endpoint
+    }
+
+    /// How long until it may be asked about single blocks again.
+    pub fn clue_rest_left(&self) -> Duration {
+        self.endpoint().rest_left().max(self.clue_client.endpoint.rest_left())
     }
 
     pub async fn genesis(&self) -> Result<Genesis> {
-        let genesis = self.json("eth/v1/beacon/genesis").await?.and_then(|mut found| found.pop());
+        let genesis = self.client.json("eth/v1/beacon/genesis").await?.and_then(|mut found| found.pop());
         genesis.context("it does not serve /eth/v1/beacon/genesis; is the URL that of a beacon node's API?")
     }
 
     pub async fn bootstrap(&self, root: B256) -> Result<Bootstrap> {
         let route = format!("eth/v1/beacon/light_client/bootstrap/{root}");
-        self.light_client(&route, &[], wire::bootstrap).await.map_err(|error| match is_lacking(&error) {
+        self.client.ssz_or_json(&route, &[], wire::bootstrap).await.map_err(|error| {
+            match is_lacking(&error) {
             true => error.context(format!(
                 "it has no bootstrap for {root}; a node serves one only for a recent finalized block that is \
                  the first of its epoch, and only with its light-client server on"
             )),
             false => error,
+        }
         })
     }
 
@@ -72,10 +78,11 @@ impl Node {
             let page = self.page.load(Relaxed);
             let count = page.min(wanted);
             let query = [("start_period", first), ("count", count)];
-            let result = self.light_client("eth/v1/beacon/light_client/updates", &query, wire::updates).await;
+            let result =
+                self.client.ssz_or_json("eth/v1/beacon/light_client/updates", &query, wire::updates).await;
             self.page.store(if result.is_ok() { page * 2 } else { count / 2 }.clamp(1, MAX_PAGE), Relaxed);
 
-            let rest = self.endpoint.rest_left();
+            let rest = self.endpoint().rest_left();
             match result.as_ref().err().and_then(status_of) {
                 Some(StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN | StatusCode::TOO_MANY_REQUESTS) => {
                     return result;
@@ -89,7 +96,7 @@ impl Node {
 
     pub async fn finality_update(&self) -> Result<Option<Update>> {
         let route = "eth/v1/beacon/light_client/finality_update";
-        optional(self.light_client(route, &[], wire::finality_update).await)
+        optional(self.client.ssz_or_json(route, &[], wire::finality_update).await)
     }
 
     /// The header of the block with this root, or at this slot.
@@ -98,8 +105,20 @@ impl Node {
         struct Entry {
             header: Signed<BeaconHeader>,
         }
-        let found = self.json::<Entry>(&format!("eth/v1/beacon/headers/{id}")).await?;
+        let found = self.clue_client.json::<Entry>(&format!("eth/v1/beacon/headers/{id}")).await?;
         Ok(found.and_then(|mut found| found.pop()).map(|entry| entry.header.message))
+    }
+
+    /// The execution block hash that a block gives light clients, proven by hashing the whole block to its root.
+    pub async fn prove_execution_hash(&self, root: B256, layout: BlockLayout) -> Result<Option<B256>> {
+        let prove = move |reply: &[u8]| layout.prove_execution_hash(reply, root);
+        if_served(self.clue_client.ssz_or_json(&format!("eth/v2/beacon/blocks/{root}"), &[], prove).await)
+    }
+
+    /// The bootstrap of a block that is in question, which nodes have only for some checkpoints.
+    pub async fn clue_bootstrap(&self, root: B256) -> Result<Option<Bootstrap>> {
+        let route = format!("eth/v1/beacon/light_client/bootstrap/{root}");
+        if_served(self.clue_client.ssz_or_json(&route, &[], wire::bootstrap).await)
     }
 
     /// The execution block hash that a block gives light clients. Nothing ties this answer to the root.
@@ -123,7 +142,7 @@ impl Node {
             #[serde(with = "hex")]
             parent_block_hash: B256,
         }
-        let found = self.json::<Signed<Block>>(&format!("eth/v2/beacon/blocks/{root}")).await?;
+        let found = self.clue_client.json::<Signed<Block>>(&format!("eth/v2/beacon/blocks/{root}")).await?;
         Ok(found.and_then(|mut found| found.pop()).and_then(|block| {
             let Body { execution_payload, signed_execution_payload_bid: bid } = block.message.body;
             bid.map(|bid| bid.message.parent_block_hash)
@@ -133,7 +152,7 @@ impl Node {
 
     /// The forks that have an epoch, oldest first; `None` if the node does not tell.
     pub async fn fork_schedule(&self) -> Option<Vec<ScheduledFork>> {
-        let mut forks: Vec<ScheduledFork> = self.json("eth/v1/config/fork_schedule").await.ok()??;
+        let mut forks: Vec<ScheduledFork> = self.client.json("eth/v1/config/fork_schedule").await.ok()??;
         forks.retain(|fork| fork.epoch != u64::MAX);
         forks.sort_by_key(|fork| fork.epoch);
         Some(forks).filter(|forks| !forks.is_empty())
@@ -145,51 +164,8 @@ impl Node {
         struct Syncing {
             is_syncing: bool,
         }
-        let found = self.json::<Syncing>("eth/v1/node/syncing").await;
+        let found = self.client.json::<Syncing>("eth/v1/node/syncing").await;
         found.is_ok_and(|found| found.iter().flatten().any(|status| status.is_syncing))
-    }
-
-    async fn json<T: DeserializeOwned>(&self, route: &str) -> Result<Option<Vec<T>>> {
-        optional(self.get(route, &[], JSON, wire::plain).await)
-    }
-
-    /// Prefers SSZ, which is half the size, and falls back to JSON if the node refuses or garbles it.
-    async fn light_client<T>(
-        &self,
-        route: &str,
-        query: &[(&str, u64)],
-        decode: fn(&[u8]) -> Result<T>,
-    ) -> Result<T> {
-        if !self.json_only.load(Relaxed) {
-            match self.get(route, query, SSZ_OR_JSON, decode).await {
-                Err(error) if !error.is::<NetError>() => {}
-                Err(error)
-                    if status_of(&error).is_some_and(|status| matches!(status.as_u16(), 406 | 415)) => {}
-                result => return result,
-            }
-        }
-        let value = self.get(route, query, JSON, decode).await?;
-        self.json_only.store(true, Relaxed);
-        Ok(value)
-    }
-
-    async fn get<T>(
-        &self,
-        route: &str,
-        query: &[(&str, u64)],
-        accept: &str,
-        decode: fn(&[u8]) -> Result<T>,
-    ) -> Result<T> {
-        let reply = self.endpoint.get(route, query, accept).await?;
-        if !reply.status.is_success() {
-            return Err(self.endpoint.refusal(&reply).into());
-        }
-        decode(&reply.body).map_err(|error| {
-            anyhow::anyhow!(
-                "its reply to /{route} cannot be read: {}",
-                self.endpoint.quote(&format!("{error:#}"))
-            )
-        })
     }
 }
 
@@ -198,28 +174,10 @@ struct Signed<T> {
     message: T,
 }
 
-/// The status with which a node refused a request, if that is what the error is.
-pub(super) fn status_of(error: &anyhow::Error) -> Option<StatusCode> {
-    match error.downcast_ref() {
-        Some(NetError::Status { status, .. }) => Some(*status),
-        _ => None,
-    }
-}
-
-/// Whether the error is one of the ways in which nodes say that they do not have something.
-pub(super) fn is_lacking(error: &anyhow::Error) -> bool {
-    status_of(error).is_some_and(|status| matches!(status.as_u16(), 400 | 404 | 500 | 501))
-}
-
-/// Whether the error is one after which the endpoint rests, so that asking again may mend it.
-pub(super) fn is_outage(error: &anyhow::Error) -> bool {
-    error.is::<NetError>() && status_of(error).is_none_or(|status| matches!(status.as_u16(), 429 | 502..=504))
-}
-
-/// "Not found" and "not implemented" are answers.
-fn optional<T>(result: Result<T>) -> Result<Option<T>> {
-    match result.as_ref().err().and_then(status_of) {
-        Some(StatusCode::NOT_FOUND | StatusCode::NOT_IMPLEMENTED) => Ok(None),
-        _ => result.map(Some),
+/// Nodes and providers refuse what they lack with all kinds of statuses, and none of those is a fault.
+fn if_served<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if status_of(&error).is_some() && !is_outage(&error) => Ok(None),
+        result => result.map(Some),
     }
 }

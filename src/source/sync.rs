@@ -11,7 +11,7 @@ use reqwest::StatusCode;
 
 use super::{
     Shared, Source,
-    node::{is_lacking, status_of},
+    client::{is_lacking, status_of},
     shared::Wait,
     state::PASSING_FAILURES,
 };

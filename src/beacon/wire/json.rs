@@ -50,10 +50,14 @@ fn unwrap<T: DeserializeOwned>(text: &str, layers: usize, found: &mut Vec<T>) ->
 }
 
 fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
-    serde_json::from_str(text).map_err(|error| match error.is_eof() {
+    serde_json::from_str(text).map_err(unreadable)
+}
+
+pub(in crate::beacon) fn unreadable(error: serde_json::Error) -> anyhow::Error {
+    match error.is_eof() {
         true => anyhow!("its JSON is truncated"),
         false => anyhow!("its JSON is not as the Beacon API has it ({})", without_value(&error)),
-    })
+    }
 }
 
 /// Serde repeats a string that it did not expect, in which a node may have echoed a secret of its URL.

@@ -307,6 +307,16 @@ async fn another_endpoints_claims_are_judged_and_their_history_kept() {
     assert!(watch.tell(&[&lead], HOUR).history.committee(0).is_none());
 }
 
+#[tokio::test]
+async fn a_false_anchor_lasts_only_as_long_as_its_endpoint_leads() {
+    let node = TestNode::start(|_| Manner::Answer).await;
+    let (mut wrong, mut watch) = (snapshot(&[]), watch(&[&node]));
+    wrong.accepted.last_committee = B256::repeat_byte(1);
+    assert_eq!(settle(&mut watch, &wrong).await.problems.len(), 1);
+    let news = settle(&mut watch, &snapshot(&lies(3))).await;
+    assert!(news.problems.is_empty() && are_false(&news, &lies(3)));
+}
+
 #[test]
 fn endpoints_take_turns_with_their_earliest_claims_first() {
     let lies = lies(4);

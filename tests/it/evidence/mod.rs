@@ -1,5 +1,6 @@
 //! The library and the committed contracts, given the same evidence.
 
+mod blocks;
 mod corruption;
 mod curve;
 mod gloas;

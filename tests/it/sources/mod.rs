@@ -1,6 +1,7 @@
 //! Beacon nodes and recordings that misbehave, each in one way.
 
 mod api;
+mod blocks;
 mod failover;
 mod limits;
 mod nodes;

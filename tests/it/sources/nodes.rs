@@ -287,7 +287,11 @@ async fn a_block_that_a_node_lacks_or_misreports_is_unknown_and_not_false() {
     ] {
         let (route, is_fault) = (route.to_owned(), reply.is_some());
         let reply = move || reply.clone().map_or(refuse(404), |reply| Some(Json(reply).into_response()));
-        let node = TestNode::start(move |asked: &Asked| asked.is(&route).then(&reply)?).await;
+        let node = TestNode::start(move |asked: &Asked| match asked.is("blocks") {
+            true => refuse(404),
+            false => asked.is(&route).then(&reply)?,
+        })
+        .await;
         let mut follower = follower(&[&node.url]);
         catch_up(&mut follower).await;
         follower.examine(&[header], vec![]).await;

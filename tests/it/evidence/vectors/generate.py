@@ -1,4 +1,4 @@
-"""Writes the Gloas vectors in this folder, with the executable specification's types and functions.
+"""Writes the light-client vectors and the random blocks in this folder, with the executable specification's types and functions.
 
 To rerun it, from any folder outside the repository:
 
@@ -6,13 +6,14 @@ To rerun it, from any folder outside the repository:
     venv/bin/pip install eth-consensus-specs==1.7.0a13 ckzg==2.1.8
     venv/bin/python PATH/TO/generate.py
 
-The output is the same each time. Every vector has passed the specification's own validation.
+The output is the same each time. Every light-client vector has passed the specification's own validation.
 """
 
 import json
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from random import Random
 from typing import Any, TypeAlias
 
 # The specification's modules and containers ship without type information.
@@ -34,6 +35,7 @@ EPOCHS = {
 SPECS: dict[str, Spec] = {fork: import_module(f"eth_consensus_specs.{fork}.mainnet") for fork in EPOCHS}
 GLOAS = SPECS["gloas"]
 encode = import_module("eth_consensus_specs.debug.encode").encode
+ssz = import_module("eth_consensus_specs.utils.ssz.ssz_typing")
 
 GENESIS_VALIDATORS_ROOT = GLOAS.Root(b"\x42" * 32)
 SECRETS = [1 + i % 31 for i in range(512)]
@@ -149,7 +151,9 @@ def quoted(value: Json) -> Json:
     """The Beacon API writes numbers as strings."""
     if isinstance(value, dict):
         return {key: quoted(item) for key, item in value.items()}
-    return str(value) if isinstance(value, int) else value
+    if isinstance(value, list):
+        return [quoted(item) for item in value]
+    return str(value) if type(value) is int else value
 
 
 def write(name: str, value: View, header: View, with_json: bool = True) -> Json:
@@ -177,6 +181,68 @@ def indices(fork: str) -> list[int]:
     return [*found, int(spec.get_generalized_index(spec.BeaconBlockBody, *path))]
 
 
+def random_value(kind: Any, rng: Random, is_full: bool) -> View:
+    """Every list is empty, or else none is. Lists of small items span several chunks and progressive subtrees."""
+
+    def length(most: int) -> int:
+        limit = kind.limit() if hasattr(kind, "limit") else most
+        return min(rng.randint(most // 2 + 1, most), limit) if is_full else 0
+
+    if issubclass(kind, ssz.Boolean):
+        return kind(rng.getrandbits(1))
+    if issubclass(kind, ssz.Uint):
+        return kind(rng.getrandbits(8 * kind.type_byte_length()))
+    if issubclass(kind, (ssz.ByteVector, ssz.BitVector)):
+        return kind.decode_bytes(rng.randbytes(kind.type_byte_length()))
+    if issubclass(kind, ssz.ByteList):
+        return kind(rng.randbytes(length(100)))
+    if issubclass(kind, (ssz.BitList, ssz.ProgressiveBitList)):
+        # A list that fills its last chunk has its end mark in a byte of its own.
+        return kind([rng.getrandbits(1) for _ in range(rng.choice([1280, length(1500)]))])
+    if hasattr(kind, "fields"):
+        return kind(**{name: random_value(field, rng, is_full) for name, field in kind.fields().items()})
+    item = kind.element_cls()
+    if issubclass(kind, ssz.Vector):
+        count = kind.vector_length()
+    elif item.is_fixed_byte_length() and item.type_byte_length() <= 48:
+        count = length(42 if issubclass(item, ssz.Uint) else 10)
+    else:
+        count = length(1 if item.min_byte_length() > 400 else 2)
+    return kind([random_value(item, rng, is_full) for _ in range(count)])
+
+
+def with_field(kind: Any, path: list[str], new: Any) -> Any:
+    """A container type with the type of one field replaced."""
+    if not path:
+        return new
+    fields = {**kind.fields(), path[0]: with_field(kind.fields()[path[0]], path[1:], new)}
+    return type(kind.__name__, (ssz.Container,), {"__annotations__": fields})
+
+
+def write_blocks() -> Json:
+    """Saves random blocks, and returns the fork, the root and the execution block hash of each."""
+    kinds = {fork: SPECS[fork].SignedBeaconBlock for fork in list(EPOCHS)[2:]}
+    cases = [(fork, fill, kind) for fork, kind in kinds.items() for fill in ("empty", "full")]
+    # The package has no Gnosis preset, whose blocks differ in this one limit.
+    path = ["message", "body", "execution_payload", "withdrawals"]
+    cases.append(("fulu", "gnosis", with_field(kinds["fulu"], path, ssz.List[SPECS["fulu"].Withdrawal, 8])))
+
+    (FOLDER / "blocks").mkdir(exist_ok=True)
+    expected = {}
+    for fork, fill, kind in cases:
+        name = f"{fork}_{fill}"
+        signed = random_value(kind, Random(name), fill == "full")
+        reply = {"version": fork, "finalized": True, "data": quoted(encode(signed))}
+        (FOLDER / f"blocks/{name}.ssz").write_bytes(signed.encode_bytes())
+        (FOLDER / f"blocks/{name}.json").write_text(json.dumps(reply, separators=(",", ":")) + "\n")
+        if fork == "gloas":
+            block_hash = SPECS[fork].block_to_light_client_header(signed).execution_block_hash
+        else:
+            block_hash = signed.message.body.execution_payload.block_hash
+        expected[name] = [fork, encode(signed.message.hash_tree_root()), encode(block_hash)]
+    return expected
+
+
 def configure() -> None:
     settings = {f"{fork.upper()}_FORK_EPOCH": GLOAS.Epoch(epoch) for fork, epoch in EPOCHS.items()}
     for spec in SPECS.values():
@@ -188,6 +254,7 @@ def configure() -> None:
 
 def main() -> None:
     configure()
+    blocks = write_blocks()
     start = first_slot("gloas")
     headers = {}
     # A committee takes 54 KB in JSON, so upgraded objects that hold one are saved only in SSZ.
@@ -212,6 +279,7 @@ def main() -> None:
         "headers": headers,
     }
     (FOLDER / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+    (FOLDER / "blocks/expected.json").write_text(json.dumps(blocks, indent=1) + "\n")
 
 
 if __name__ == "__main__":
