@@ -28,7 +28,15 @@ groups:
         expr: popos_balance_ether < popos_needed_ether
         for: 2m
         labels: { severity: critical }
-        annotations: { summary: "The account cannot pay for its next stake and game." }
+        annotations: { summary: "The account holds less than its reserve." }
+      - alert: PoposAlarmRaised
+        expr: delta(popos_alarms[30m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: "Somebody has raised the alarm. `popos status` shows which claims it holds." }
+      - alert: PoposAlarmFallsShort
+        expr: popos_alarm_covers_all == 0 and popos_alarm_covers_all offset 1d == 1
+        labels: { severity: critical }
+        annotations: { summary: "The tree is over a period behind, so each lie takes a bond. See to the relayer." }
       - alert: PoposMissingFork
         expr: popos_missing_fork == 1
         labels: { severity: warning }
@@ -37,7 +45,7 @@ groups:
         expr: popos_unknown_claims > 0
         for: 1h
         labels: { severity: warning }
-        annotations: { summary: "The sources cannot confirm a claim. A challenger will stake a bond on it." }
+        annotations: { summary: "The sources cannot confirm a claim. A challenger will stake a bond on an alarm or a game." }
       - alert: PoposSourceLagging
         expr: popos_source_lag_seconds > 3600
         for: 10m

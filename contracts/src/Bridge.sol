@@ -175,7 +175,7 @@ contract Bridge is Claims {
         require(alarm < _alarms.count, NoSuchAlarm(alarm));
         Alarm memory raised = _alarms.get(alarm);
         require(!raised.isReclaimed, AlreadyReclaimed(alarm));
-        // By then, any game against a claim that the alarm holds can have been settled.
+        // A held lie can be challenged within a window and timed out a clock later. The rest is slack.
         uint256 deadline = uint256(raised.raisedAt) + WINDOW + 2 * uint256(CLOCK);
         require(raised.defeatedAt != 0 && raised.defeatedAt <= deadline, NoDefeatInTime(deadline));
 

@@ -27,7 +27,7 @@ interface IBridge is IHeaders {
     event ClaimPosted(bytes32 indexed id, uint24 seat, Claim claim, bytes32[] peaks, bytes32[] pieces);
     event ClaimAccepted(bytes32 indexed id, uint24 seat, uint256 reward);
     event ClaimDefeated(bytes32 indexed id, uint24 seat, address winner);
-    /// @dev Comes from the `proveClaim` that completes a claim's proof. A defence in a game does not emit it.
+    /// @dev Comes once for an id, from the `proveClaim` that completes its proof. No game emits it.
     event ClaimProven(bytes32 indexed id, uint24 seat);
     /// @dev Takes the place of `ClaimAccepted`.
     event ClaimLapsed(bytes32 indexed id, uint24 seat);

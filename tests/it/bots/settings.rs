@@ -35,10 +35,10 @@ async fn a_flag_beats_the_environment_which_beats_the_file() {
         assert!(refusal(&mut command).await.contains(&format!("cannot read {winner}")));
     }
 
-    let mut watcher = rig.command(0, "popos-challenger --once");
-    watcher.env_remove("POPOS_RPC").env_remove("POPOS_PRIVATE_KEY");
-    assert!(watcher.env("POPOS_CONFIG", "popos.toml").status().await.unwrap().success());
-    assert!(refusal(watcher.env("POPOS_WATCH_ONLY", "false")).await.contains("no key"));
+    let mut challenger = rig.command(0, "popos-challenger --once");
+    challenger.env_remove("POPOS_RPC").env_remove("POPOS_PRIVATE_KEY");
+    assert!(challenger.env("POPOS_CONFIG", "popos.toml").status().await.unwrap().success());
+    assert!(refusal(challenger.env("POPOS_WATCH_ONLY", "false")).await.contains("no key"));
 }
 
 #[tokio::test(flavor = "multi_thread")]
