@@ -51,9 +51,9 @@ pub async fn play(rig: &Rig) -> Result<()> {
     let bridge = rig.snapshot(LIAR.1).await?;
     ensure!(count_lies(&bridge, |_| true) == 0 && bridge.accepted == before.accepted, "a lie got through");
     println!(
-        "   No lie got through: {} were slashed, and {lapsed} lapsed. The challenger now holds {}.",
+        "   No lie got through: {} were slashed, and {lapsed} lapsed. The challenger now holds {:.4} ETH.",
         LIES - lapsed,
-        show_amount(rig.balance(CHALLENGER.1).await?)
+        f64::from(rig.balance(CHALLENGER.1).await?) / 1e18
     );
     println!("   One transaction stopped the flood.");
     Ok(())

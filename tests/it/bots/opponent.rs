@@ -209,12 +209,7 @@ async fn each_challenge_takes_a_few_calls_and_an_idle_round_as_few_with_many_cla
 #[tokio::test(flavor = "multi_thread")]
 async fn a_claim_whose_event_is_dropped_is_found_among_hundreds_of_seats() {
     let rig = deployed(1, "").await;
-    let truth = rig
-        .feed
-        .chain()
-        .map(|chain| chain.read())
-        .map(|chain| chain.header_at(chain.finalized_slot()))
-        .unwrap();
+    let truth = plain_blocks(&rig, 1)[0];
     post_headers(&rig, [truth; 300]).await;
     let silent = Proxy::start(&rig.anvil.url).await;
     let challenger =
