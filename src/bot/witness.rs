@@ -16,7 +16,7 @@ use tokio::{
 use crate::{
     chain::{AccountState, Head, Index, Reader, View},
     game::Snapshot,
-    net::{Endpoint, RpcError},
+    net::{Endpoint, Rpc, RpcError},
 };
 
 /// A block can be reorged away while it is read, and some nodes mix two states while they add one.
@@ -65,6 +65,7 @@ impl Witnesses {
         for (place, endpoint) in endpoints.iter().enumerate() {
             let mut witness = Witness {
                 endpoint: endpoint.clone(),
+                rpc: reader.rpc.clone(),
                 index: reader.index(endpoint),
                 chain_id: reader.file.chain_id,
                 me: reader.interest.me,
@@ -110,6 +111,7 @@ impl Witnesses {
 
 struct Witness {
     endpoint: Endpoint,
+    rpc: Rpc,
     index: Index,
     chain_id: u64,
     me: Address,
@@ -151,7 +153,7 @@ impl Witness {
         let unchanged = self.head.filter(|(last, _)| last.number == head.number);
         let (_, head_since) = *self.head.insert(unchanged.unwrap_or((head, Instant::now())));
 
-        let view = View { endpoint: self.endpoint.clone(), head };
+        let view = View::new(self.endpoint.clone(), head).backed_by(&self.rpc);
         let account = async {
             match self.account {
                 Some((at, account)) if at == head && account.asked_at.elapsed() < ACCOUNT_LIFETIME => {
@@ -162,6 +164,7 @@ impl Witness {
         };
         let (reading, account) = tokio::join!(self.index.read(&view), account);
         let (reading, (_, account)) = (reading?, *self.account.insert((head, account?)));
+        view.confirm().await?;
         Ok(Report {
             view,
             snapshot: reading.snapshot,

@@ -81,6 +81,7 @@ impl Reader {
         loop {
             let reading = index.read(view).await?;
             if reading.is_complete {
+                view.confirm().await?;
                 return Ok(Arc::unwrap_or_clone(reading.snapshot));
             }
         }

@@ -1,21 +1,27 @@
 //! One block of the destination chain, as one endpoint shows it.
 
-use std::time::Instant;
+use std::{
+    cmp::Reverse,
+    time::{Duration, Instant},
+};
 
 use alloy::{
     primitives::{Address, B256, Bytes, U64, U128, U256},
     sol_types::SolCall,
 };
-use anyhow::{Result, anyhow, bail};
-use futures::future::join_all;
-use serde::Deserialize;
+use anyhow::{Result, anyhow, bail, ensure};
+use futures::{StreamExt, stream::FuturesUnordered};
+use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
+use tokio::time::timeout;
 use tracing::warn;
 
-use crate::net::{Endpoint, Rpc};
+use crate::net::{Endpoint, INVALID_PARAMS, Rpc, RpcError};
 
 /// How many blocks an endpoint may trail the best before the log says so.
 pub const TOLERATED_LAG: u64 = 16;
+/// How long an endpoint is waited for when it is not the only one to ask.
+pub(super) const SECOND_OPINION: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Head {
@@ -24,6 +30,7 @@ pub struct Head {
     pub parent_hash: B256,
     pub timestamp: u64,
     pub base_fee: u128,
+    pub gas_limit: u64,
 }
 
 impl Head {
@@ -31,7 +38,7 @@ impl Head {
         Self::fetch(endpoint, json!("latest")).await
     }
 
-    pub(super) async fn at(endpoint: &Endpoint, number: u64) -> Result<Self> {
+    pub async fn at(endpoint: &Endpoint, number: u64) -> Result<Self> {
         Self::fetch(endpoint, json!(U64::from(number))).await
     }
 
@@ -45,6 +52,7 @@ impl Head {
             parent_hash: B256,
             timestamp: alloy::primitives::aliases::U40,
             base_fee_per_gas: Option<U128>,
+            gas_limit: Option<U64>,
         }
         let found: Option<Block> = endpoint.call("eth_getBlockByNumber", (&block, false)).await?;
         let found = found.ok_or_else(|| anyhow!("{endpoint} does not have block {block}"))?;
@@ -55,6 +63,7 @@ impl Head {
             parent_hash: found.parent_hash,
             timestamp: found.timestamp.to(),
             base_fee,
+            gas_limit: found.gas_limit.unwrap_or(U64::MAX).to(),
         })
     }
 }
@@ -75,27 +84,44 @@ pub struct AccountState {
 pub struct View {
     pub endpoint: Endpoint,
     pub head: Head,
+    /// Each read that the endpoint fails goes to these. The hash keeps them to the same block.
+    stand_ins: Vec<Endpoint>,
 }
 
 impl View {
+    pub fn new(endpoint: Endpoint, head: Head) -> Self {
+        Self { endpoint, head, stand_ins: Vec::new() }
+    }
+
+    pub fn backed_by(self, rpc: &Rpc) -> Self {
+        let others = rpc.endpoints().iter().filter(|other| **other != self.endpoint);
+        Self { stand_ins: others.map(Endpoint::impatient).collect(), ..self }
+    }
+
     /// The latest block of each endpoint that is on this chain, the most advanced first. Never empty.
     pub async fn all(rpc: &Rpc, chain_id: u64) -> Result<Vec<Self>> {
         let look = |endpoint: Endpoint| async move {
             let (checked, head) =
                 tokio::join!(Self::check_chain(&endpoint, chain_id), Head::latest(&endpoint));
             checked?;
-            anyhow::Ok(Self { head: head?, endpoint })
+            anyhow::Ok(Self::new(endpoint, head?).backed_by(rpc))
         };
-        let (mut views, mut faults) = (Vec::new(), Vec::new());
-        for result in join_all(rpc.ready().await.into_iter().map(look)).await {
+        let endpoints = rpc.ready().await;
+        let mut looks: FuturesUnordered<_> = endpoints.iter().cloned().map(look).collect();
+        let (mut views, mut faults, mut patience) = (Vec::new(), Vec::new(), Duration::MAX);
+        while let Ok(Some(result)) = timeout(patience, looks.next()).await {
             match result {
-                Ok(view) => views.push(view),
+                Ok(view) => {
+                    views.push(view);
+                    patience = SECOND_OPINION;
+                }
                 Err(fault) => faults.push(fault),
             }
         }
         let fatal = views.is_empty().then(|| faults.pop()).flatten();
         faults.iter().for_each(|fault| warn!("{fault:#}"));
-        views.sort_by_key(|view| std::cmp::Reverse(view.head.number));
+        let place = |view: &Self| endpoints.iter().position(|endpoint| *endpoint == view.endpoint);
+        views.sort_by_key(|view| (Reverse(view.head.number), place(view)));
         for view in views.iter().filter(|view| views[0].head.number - view.head.number > TOLERATED_LAG) {
             warn!(
                 "{} is {} blocks behind {}",
@@ -124,21 +150,21 @@ impl View {
 
     pub async fn call<C: SolCall>(&self, to: Address, call: C) -> Result<C::Return> {
         let request = json!({"to": to, "data": Bytes::from(call.abi_encode())});
-        let output: Bytes = self.endpoint.call("eth_call", (request, self.block())).await?;
+        let output: Bytes = self.read("eth_call", request).await?;
         C::abi_decode_returns(&output)
             .map_err(|_| anyhow!("{} gave a malformed answer to {}", self.endpoint, C::SIGNATURE))
     }
 
     pub async fn code(&self, account: Address) -> Result<Bytes> {
-        Ok(self.endpoint.call("eth_getCode", (account, self.block())).await?)
+        Ok(self.read("eth_getCode", json!(account)).await?)
     }
 
     pub async fn balance(&self, account: Address) -> Result<U256> {
-        Ok(self.endpoint.call("eth_getBalance", (account, self.block())).await?)
+        Ok(self.read("eth_getBalance", json!(account)).await?)
     }
 
     pub async fn nonce(&self, account: Address) -> Result<u64> {
-        Ok(self.endpoint.call::<U64>("eth_getTransactionCount", (account, self.block())).await?.to())
+        Ok(self.read::<U64>("eth_getTransactionCount", json!(account)).await?.to())
     }
 
     pub async fn account(&self, account: Address) -> Result<AccountState> {
@@ -165,7 +191,51 @@ impl View {
         Ok(self.head.base_fee.saturating_add(self.tip().await?))
     }
 
-    fn block(&self) -> Value {
+    /// Fails if the reads had to name the block by its number, and a reorg has given that number to another.
+    pub async fn confirm(&self) -> Result<()> {
+        let (endpoint, number) = (&self.endpoint, self.head.number);
+        if endpoint.needs_block_numbers() {
+            ensure!(self.is_canonical().await, "{endpoint} replaced block {number} while it was read");
+        }
+        Ok(())
+    }
+
+    async fn is_canonical(&self) -> bool {
+        Head::at(&self.endpoint, self.head.number).await.is_ok_and(|found| found.hash == self.head.hash)
+    }
+
+    /// A method whose parameters are `subject` and this block.
+    async fn read<T: DeserializeOwned>(&self, method: &str, subject: Value) -> Result<T, RpcError> {
+        let fault = match self.read_own(method, &subject).await {
+            Err(fault @ (RpcError::Net(_) | RpcError::Refused { .. })) => fault,
+            answer => return answer,
+        };
+        for stand_in in self.stand_ins.iter().filter(|stand_in| stand_in.rest_left().is_zero()) {
+            let asked = stand_in.call(method, (&subject, self.by_hash()));
+            if let Ok(Ok(answer)) = timeout(SECOND_OPINION, asked).await {
+                self.endpoint.warn(format_args!("{fault}; {stand_in} answers in its place"));
+                return Ok(answer);
+            }
+        }
+        Err(fault)
+    }
+
+    async fn read_own<T: DeserializeOwned>(&self, method: &str, subject: &Value) -> Result<T, RpcError> {
+        let endpoint = &self.endpoint;
+        let by_number = || endpoint.call(method, (subject, U64::from(self.head.number)));
+        if endpoint.needs_block_numbers() {
+            return by_number().await;
+        }
+        match endpoint.call(method, (subject, self.by_hash())).await {
+            // Some nodes give the same code for a block that they lack.
+            Err(RpcError::Refused { code: INVALID_PARAMS, .. }) if self.is_canonical().await => {
+                by_number().await.inspect(|_| endpoint.note_needs_block_numbers())
+            }
+            result => result,
+        }
+    }
+
+    fn by_hash(&self) -> Value {
         json!({"blockHash": self.head.hash})
     }
 }

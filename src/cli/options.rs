@@ -34,7 +34,7 @@ pub struct Common {
 /// URLs stay text until after parsing, so that no usage error repeats one.
 #[derive(clap::Args)]
 pub struct Rpcs {
-    /// The destination chain's JSON-RPC endpoint. Repeat it for failover
+    /// The destination chain's JSON-RPC endpoint. Repeat it for failover. URL#NAME=VALUE sends a header
     #[arg(long, required = true, env = "POPOS_RPC", value_name = "URL")]
     #[arg(value_delimiter = ',', hide_env_values = true)]
     rpc: Vec<String>,
@@ -48,7 +48,7 @@ impl Rpcs {
 
 #[derive(clap::Args)]
 pub struct Beacons {
-    /// A Beacon API URL, or a folder of saved replies. Repeat it for failover
+    /// A Beacon API URL, or a folder of saved replies. Repeat it for failover. URL#NAME=VALUE sends a header
     #[arg(long, required = true, env = "POPOS_BEACON", value_name = "SOURCE")]
     #[arg(value_delimiter = ',', hide_env_values = true)]
     beacon: Vec<String>,

@@ -66,7 +66,8 @@ impl Remote {
     }
 
     async fn fetch(&self, request: Request) -> Result<Vec<u8>, Fault> {
-        let (endpoint, route) = (self.endpoint.limited_to(request.max_reply_bytes()), request.route());
+        let (endpoint, route) =
+            (self.endpoint.limited_to(request.max_reply_bytes()).impatient(), request.route());
         let get = || {
             self.requests.fetch_add(1, Ordering::Relaxed);
             endpoint.get(&route, &[], MEDIA_TYPE)

@@ -9,12 +9,11 @@ use alloy::primitives::Bytes;
 use anyhow::{Context, ensure};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{json, value::RawValue};
-use tracing::warn;
 
-use super::{Endpoint, NetError, ready};
+use super::{Endpoint, NetError, Reply, ready, refusal::Refusal, retry::Setback};
 
-/// How many times a call goes round its endpoints while none can be reached.
-const ATTEMPTS: usize = 3;
+/// In bytes. A longer reply is not parsed twice to see whether it is one.
+const LONGEST_PASSING_REFUSAL: usize = 4096;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RpcError {
@@ -35,16 +34,6 @@ struct Envelope<'a> {
     #[serde(borrow)]
     error: Option<Refusal<'a>>,
     jsonrpc: Option<&'a str>,
-}
-
-#[derive(Deserialize)]
-struct Refusal<'a> {
-    #[serde(default)]
-    code: i64,
-    #[serde(default)]
-    message: String,
-    #[serde(borrow)]
-    data: Option<&'a RawValue>,
 }
 
 /// Never empty. Clones share which endpoint is asked first.
@@ -83,26 +72,40 @@ impl Rpc {
         ready(&order, Endpoint::rest_left).await.into_iter().cloned().collect()
     }
 
-    /// Returns the first answer that any endpoint gives. A revert is an answer.
+    /// Returns the first answer that any endpoint gives. A revert is an answer. With several endpoints, each is
+    /// asked once before any is waited for.
     pub async fn call<T: DeserializeOwned>(
         &self,
         method: &str,
         params: impl Serialize,
     ) -> Result<T, RpcError> {
-        let mut attempts = 0;
-        loop {
-            attempts += 1;
-            let mut endpoints = self.ready().await.into_iter().peekable();
-            while let Some(endpoint) = endpoints.next() {
-                match endpoint.call(method, &params).await {
-                    answer @ (Ok(_) | Err(RpcError::Reverted(_))) => return answer,
-                    Err(error) if endpoints.peek().is_some() => warn!("{error}; trying the next endpoint"),
-                    Err(RpcError::Net(_)) if attempts < ATTEMPTS => {}
-                    Err(error) => return Err(error),
-                }
+        if self.endpoints.len() > 1 {
+            let at_once = self.ready().await.iter().map(Endpoint::impatient).collect();
+            if let answer @ (Ok(_) | Err(RpcError::Reverted(_))) =
+                first_answer(at_once, method, &params).await
+            {
+                return answer;
             }
         }
+        first_answer(self.ready().await, method, &params).await
     }
+}
+
+/// Asks these endpoints in turn, of which there is at least one. If none answers, the error is the last one's.
+async fn first_answer<T: DeserializeOwned>(
+    endpoints: Vec<Endpoint>,
+    method: &str,
+    params: impl Serialize,
+) -> Result<T, RpcError> {
+    let mut result = endpoints[0].call(method, &params).await;
+    for (failed, next) in endpoints.iter().zip(&endpoints[1..]) {
+        match &result {
+            Ok(_) | Err(RpcError::Reverted(_)) => break,
+            Err(error) => failed.warn(format_args!("{error}; trying the next endpoint")),
+        }
+        result = next.call(method, &params).await;
+    }
+    result
 }
 
 impl Endpoint {
@@ -114,29 +117,15 @@ impl Endpoint {
     ) -> Result<T, RpcError> {
         let params = Some(json!(params)).filter(|params| !params.is_null()).unwrap_or(json!([]));
         let request = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params});
-        let reply = self.post_json(request.to_string().into_bytes()).await?;
+        let reply =
+            self.post_judged(request.to_string().into_bytes(), |reply| setback(method, reply)).await?;
         let malformed = |cause: &str| {
             self.blame();
             RpcError::Malformed { endpoint: self.clone(), method: method.into(), cause: self.quote(cause) }
         };
 
         match serde_json::from_slice(&reply.body) {
-            Ok(Envelope { error: Some(Refusal { code, message, data }), .. }) => {
-                // 3 is the standard code for a revert; older nodes only attach its data.
-                match data.and_then(|data| serde_json::from_str(data.get()).ok()) {
-                    Some(data) => Err(RpcError::Reverted(data)),
-                    None if code == 3 => Err(RpcError::Reverted(Bytes::new())),
-                    None => {
-                        let message = self.quote(&message);
-                        Err(RpcError::Refused {
-                            endpoint: self.clone(),
-                            method: method.into(),
-                            code,
-                            message,
-                        })
-                    }
-                }
-            }
+            Ok(Envelope { error: Some(refusal), .. }) => Err(self.explain(method, &refusal)),
             _ if !reply.status.is_success() => {
                 self.blame();
                 Err(self.refusal(&reply).into())
@@ -146,5 +135,25 @@ impl Endpoint {
                 .map_err(|error| malformed(&error.to_string())),
             Err(error) => Err(malformed(&error.to_string())),
         }
+    }
+
+    fn explain(&self, method: &str, refusal: &Refusal<'_>) -> RpcError {
+        let (endpoint, message) = (self.clone(), self.quote(&refusal.message));
+        match refusal.revert_data() {
+            Some(data) => RpcError::Reverted(data),
+            // It says nothing about the call, so no caller may take it for the node's verdict.
+            None if refusal.is_rate_limit() => NetError::RateLimited(endpoint, message).into(),
+            None => RpcError::Refused { endpoint, method: method.into(), code: refusal.code, message },
+        }
+    }
+}
+
+fn setback(method: &str, reply: &Reply) -> Option<Setback> {
+    if reply.body.len() > LONGEST_PASSING_REFUSAL {
+        return None;
+    }
+    match serde_json::from_slice(&reply.body) {
+        Ok(Envelope { error: Some(refusal), .. }) => refusal.setback(method),
+        _ => reply.status.is_server_error().then_some(Setback::Unavailable),
     }
 }

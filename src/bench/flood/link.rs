@@ -20,7 +20,7 @@ pub struct Link {
 
 impl Link {
     pub async fn start(upstream: &str, round_trip: Duration) -> Result<Self> {
-        let (upstream, calls) = (Endpoint::new(upstream)?, Arc::new(AtomicU64::new(0)));
+        let (upstream, calls) = (Endpoint::new(upstream)?.impatient(), Arc::new(AtomicU64::new(0)));
         let counter = calls.clone();
         let relay = move |request: Bytes| async move {
             counter.fetch_add(1, Ordering::Relaxed);

@@ -78,7 +78,11 @@ fn key(tx: &Tx) -> (String, Bytes) {
 }
 
 async fn simulate(rpc: &Rpc, from: Address, tx: &Tx) -> Result<u64> {
-    let request = json!({"from": from, "to": tx.to, "value": tx.value, "data": tx.data});
+    let mut request = json!({"from": from, "value": tx.value, "data": tx.data});
+    // Some nodes refuse a `to` that is null.
+    if let Some(to) = tx.to {
+        request["to"] = json!(to);
+    }
     match rpc.call::<U64>("eth_estimateGas", (request, "latest")).await {
         Err(RpcError::Reverted(data)) => bail!("it would revert with {}", explain_revert(&data)),
         estimate => Ok(estimate?.to()),

@@ -83,7 +83,7 @@ struct Monitor(Endpoint);
 impl Monitor {
     async fn of(bot: &Running) -> Self {
         let address = bot.logs("/health on ").await;
-        Self(Endpoint::new(address.split('"').next().unwrap()).unwrap())
+        Self(Endpoint::new(address.split('"').next().unwrap()).unwrap().impatient())
     }
 
     async fn get(&self, route: &str) -> Option<(u16, String)> {

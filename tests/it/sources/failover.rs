@@ -32,9 +32,10 @@ async fn a_node_that_hangs_up_is_unreachable() {
 
 #[tokio::test]
 async fn a_node_that_fails_every_request_changes_nothing_beside_a_good_one() {
-    for status in [401, 429, 500, 503] {
+    for status in [401, 500, 503] {
         assert_harmless(&TestNode::start(move |_: &Asked| refuse(status)).await.url).await;
     }
+    assert_harmless(&TestNode::start(|_: &Asked| retry_after(429, "3")).await.url).await;
 }
 
 #[tokio::test]
@@ -95,7 +96,7 @@ async fn the_wait_doubles_while_a_node_is_overloaded() {
         assert!(follower.sync(CURRENT).await.is_err());
     }
     assert!(started.elapsed() >= Duration::from_millis(125 + 250 + 500));
-    assert_eq!(node.asked().len(), 4);
+    assert_eq!(node.asked().len(), 4 * 5, "each request is tried five times");
 }
 
 #[tokio::test]
@@ -123,15 +124,17 @@ async fn a_node_is_left_alone_for_as_long_as_it_asks() {
 }
 
 #[tokio::test]
-async fn a_lone_node_is_waited_for() {
-    let is_first = Arc::new(AtomicBool::new(true));
-    let node =
-        TestNode::start(move |_: &Asked| retry_after(429, "1").filter(|_| is_first.swap(false, Relaxed)))
-            .await;
-    let (mut follower, started) = (follower(&[&node.url]), Instant::now());
-    assert!(follower.sync(CURRENT).await.is_err());
-    catch_up(&mut follower).await;
-    assert!(started.elapsed() >= Duration::from_secs(1));
+async fn a_lone_node_is_waited_for_within_the_request_if_the_wait_is_short() {
+    for (seconds, fails_once) in [(1, false), (3, true)] {
+        let is_first = Arc::new(AtomicBool::new(true));
+        let twist =
+            move |_: &Asked| retry_after(429, &seconds.to_string()).filter(|_| is_first.swap(false, Relaxed));
+        let node = TestNode::start(twist).await;
+        let (mut follower, started) = (follower(&[&node.url]), Instant::now());
+        assert_eq!(follower.sync(CURRENT).await.is_err(), fails_once);
+        catch_up(&mut follower).await;
+        assert!(started.elapsed() >= Duration::from_secs(seconds));
+    }
 }
 
 #[tokio::test]

@@ -53,7 +53,8 @@ async fn a_range_is_not_halved_when_its_length_is_not_the_trouble() {
     for status in [401, 403, 429] {
         let node = TestNode::start(move |asked: &Asked| asked.range().and(refuse(status))).await;
         assert_stops(&node.url, 0, &format!("answered HTTP {status}")).await;
-        assert_eq!(node.ranges().len(), 1, "{status}");
+        let ranges = node.ranges();
+        assert!(ranges.iter().all(|range| *range == ranges[0]), "{status}: {ranges:?}");
     }
 }
 

@@ -37,7 +37,7 @@ impl Proxy {
     /// It is faithful until it is told otherwise.
     pub async fn start(upstream: &str) -> Self {
         let manners = Arc::new(Mutex::new(Manners::default()));
-        let (upstream, shared) = (Endpoint::new(upstream).unwrap(), manners.clone());
+        let (upstream, shared) = (Endpoint::new(upstream).unwrap().impatient(), manners.clone());
         let handle = move |method: Method, uri: Uri, headers: HeaderMap, body: Bytes| async move {
             let request: Value = serde_json::from_slice(&body).unwrap_or_default();
             let (name, params) = (request["method"].as_str().unwrap_or(uri.path()), &request["params"]);
