@@ -17,6 +17,8 @@ pub mod client;
 #[doc(hidden)]
 pub mod devnet;
 #[doc(hidden)]
+pub mod doctor;
+#[doc(hidden)]
 pub mod execution;
 #[doc(hidden)]
 pub mod game;

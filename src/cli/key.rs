@@ -30,6 +30,10 @@ pub struct Key {
 }
 
 impl Key {
+    pub fn is_given(&self) -> bool {
+        self.keystore.is_some() || env::var_os(KEY).is_some_and(|text| !text.is_empty())
+    }
+
     pub fn load(&self) -> Result<PrivateKeySigner> {
         match &self.keystore {
             Some(path) => self.decrypt(path),

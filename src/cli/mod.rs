@@ -6,6 +6,7 @@ mod bots;
 mod config;
 mod deliveries;
 mod deploy;
+mod doctor;
 mod drill;
 mod key;
 mod logging;
@@ -39,6 +40,8 @@ struct Popos {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Try your endpoints, sources and account for all that the bots need, and say how to mend each lack
+    Doctor(doctor::Args),
     /// Deploy a bridge that starts from a checkpoint
     Deploy(deploy::Args),
     /// Deploy the contracts through which applications use a bridge
@@ -101,6 +104,7 @@ impl Program {
 impl Command {
     async fn run(self) -> Result<()> {
         match self {
+            Self::Doctor(args) => args.run().await,
             Self::Deploy(args) => args.run().await,
             Self::Add(command) => command.run().await,
             Self::Prove(command) => command.run().await,

@@ -90,11 +90,11 @@ impl Destination {
 #[derive(clap::Args)]
 pub struct Account {
     #[command(flatten)]
-    key: Key,
+    pub key: Key,
     /// The most that any transaction offers for a unit of gas
     #[arg(long, env = "POPOS_MAX_FEE", value_name = "AMOUNT", default_value = "500gwei")]
     #[arg(value_parser = input::amount)]
-    max_fee: u128,
+    pub max_fee: u128,
 }
 
 impl Account {

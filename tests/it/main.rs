@@ -5,6 +5,7 @@ mod adversaries;
 mod apps;
 mod bots;
 mod clients;
+mod doctor;
 mod evidence;
 mod following;
 mod gas;

@@ -1,0 +1,84 @@
+//! `popos doctor`.
+
+use std::{path::PathBuf, time::SystemTime};
+
+use alloy::primitives::B256;
+use anyhow::{Result, ensure};
+
+use super::{
+    options::{Account, Beacons, Rpcs},
+    print,
+    source_rpc::SourceRpc,
+};
+use crate::{
+    chain::BridgeFile,
+    doctor::{self, Settings},
+    input, source,
+};
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Args {
+    /// The file that `popos deploy` wrote. Leave it out to try the nodes before there is a bridge
+    #[arg(long, env = "POPOS_BRIDGE", value_name = "FILE")]
+    bridge: Option<PathBuf>,
+    #[command(flatten)]
+    rpcs: Rpcs,
+    #[command(flatten)]
+    beacons: Beacons,
+    #[command(flatten)]
+    source: SourceRpc,
+    /// Before there is a bridge: the network that `popos deploy` will be given
+    #[arg(long, env = "POPOS_NETWORK", value_name = "NAME|CONFIG.yaml")]
+    network: Option<String>,
+    /// Before there is a bridge: the checkpoint that `popos deploy` will be given
+    #[arg(long, env = "POPOS_CHECKPOINT", value_name = "ROOT", value_parser = input::hash)]
+    checkpoint: Option<B256>,
+    /// The bots' --gas-ceiling, to hold the price of gas against
+    #[arg(long, env = "POPOS_GAS_CEILING", value_name = "AMOUNT", value_parser = input::amount)]
+    gas_ceiling: Option<u128>,
+    /// The challenger's --margin, which decides how many bonds it needs
+    #[arg(long, env = "POPOS_MARGIN", value_name = "DURATION", value_parser = input::seconds)]
+    margin: Option<u64>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    account: Account,
+}
+
+impl Args {
+    pub async fn run(self) -> Result<()> {
+        let (rpc, sources) = (self.rpcs.open()?, self.beacons.open()?);
+        let source_node = self.source.is_given().then(|| self.source.open()).transpose()?;
+        let key = &self.account.key;
+        let account = key.is_given().then(|| key.load().map(|key| key.address()));
+        let settings = Settings {
+            bridge: self.bridge_file()?,
+            network: self.network.as_deref().map(source::network).transpose()?,
+            checkpoint: self.checkpoint,
+            account: account.map(|loaded| loaded.map_err(|error| format!("{error:#}"))),
+            max_fee: self.account.max_fee,
+            gas_ceiling: self.gas_ceiling,
+            margin: self.margin,
+            now: SystemTime::now().duration_since(SystemTime::UNIX_EPOCH)?.as_secs(),
+        };
+
+        let report =
+            doctor::examine(&settings, &rpc, sources, source_node.as_ref().map(|node| &node.rpc)).await;
+        print(if self.json { serde_json::to_string_pretty(&report)? } else { report.to_string() })?;
+        ensure!(report.missing == 0, "the bots need what the report shows as missing");
+        Ok(())
+    }
+
+    fn bridge_file(&self) -> Result<Option<BridgeFile>> {
+        let Some(path) = &self.bridge else { return Ok(None) };
+        ensure!(
+            path.exists(),
+            "there is no bridge file {}; before a bridge exists, leave out --bridge, POPOS_BRIDGE and the \
+             `bridge` setting",
+            path.display()
+        );
+        BridgeFile::load(path).map(Some)
+    }
+}

@@ -1,0 +1,71 @@
+//! Tries an operator's endpoints, sources and account for all that the bots need. It sends no transaction.
+//!
+//! `probe` asks the nodes and writes down their answers. `verdict` turns those into a [`Report`], with no I/O.
+
+mod probe;
+mod report;
+mod verdict;
+
+use alloy::primitives::{Address, B256};
+use futures::future::join_all;
+pub use report::Report;
+use report::{Kind, Section};
+
+use crate::{beacon::Network, chain::BridgeFile, net::Rpc, source::Source};
+
+/// What the operator has given, but for the nodes themselves.
+pub struct Settings {
+    /// `None` before a bridge exists.
+    pub bridge: Option<BridgeFile>,
+    /// What `popos deploy` would be given. A bridge has its own.
+    pub network: Option<Network>,
+    pub checkpoint: Option<B256>,
+    /// The key's address, or why the key cannot be loaded. `None` without a key.
+    pub account: Option<Result<Address, String>>,
+    pub max_fee: u128,
+    pub gas_ceiling: Option<u128>,
+    /// The challenger's, in seconds.
+    pub margin: Option<u64>,
+    /// This machine's time.
+    pub now: u64,
+}
+
+pub async fn examine(
+    settings: &Settings,
+    rpc: &Rpc,
+    sources: Vec<Source>,
+    source_rpc: Option<&Rpc>,
+) -> Report {
+    let endpoints = join_all(rpc.endpoints().iter().map(|one| probe::destination::ask(one, settings))).await;
+    let lead = verdict::destination::lead(&endpoints, settings);
+    let bridge = lead.and_then(|lead| lead.snapshot());
+
+    let sources = join_all(sources.into_iter().map(|one| probe::source::ask(one, bridge, settings))).await;
+    let block = verdict::source::finalized_block(&sources, bridge, settings);
+    let route = lead.and_then(|lead| lead.route.clone()?.ok());
+    let source_endpoints = source_rpc.map_or(&[][..], Rpc::endpoints).iter();
+    let source_endpoints =
+        join_all(source_endpoints.map(|one| probe::source_rpc::ask(one, block, bridge, route))).await;
+
+    let mut sections = Vec::new();
+    for endpoint in &endpoints {
+        let findings = verdict::destination::judge(endpoint, &endpoints, settings);
+        sections.push(Section::new(Kind::Rpc, &endpoint.name, findings));
+    }
+    for source in &sources {
+        let findings = verdict::source::judge(source, &sources, bridge, settings);
+        sections.push(Section::new(Kind::Source, &source.name, findings));
+    }
+    let destination_id = verdict::destination::chain_id(&endpoints, settings);
+    for endpoint in &source_endpoints {
+        let findings = verdict::source_rpc::judge(endpoint, route, destination_id, settings);
+        sections.push(Section::new(Kind::SourceRpc, &endpoint.name, findings));
+    }
+    let address = settings.account.clone().and_then(Result::ok).map(|address| address.to_string());
+    sections.push(Section::new(
+        Kind::Account,
+        &address.unwrap_or_default(),
+        verdict::account::judge(lead, settings),
+    ));
+    Report::new(sections)
+}
