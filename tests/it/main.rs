@@ -9,6 +9,7 @@ mod doctor;
 mod evidence;
 mod following;
 mod gas;
+mod lodestar;
 mod sources;
 mod support;
 mod wallet;
