@@ -14,6 +14,7 @@ const SHIPPED = [
   "WrappedToken",
   "LinearClient",
   "Litter",
+  "Rehearsal",
 ];
 const MAX_CODE_BYTES = 24576;
 

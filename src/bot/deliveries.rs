@@ -3,7 +3,7 @@
 //! The courier's turns run beside the bot's loop, so that no source node can hold up a move. Its one transaction
 //! is withdrawn whenever a move is due, and the move then takes that nonce.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use alloy::primitives::{B256, U256};
 use anyhow::{Result, anyhow};
@@ -18,6 +18,8 @@ use crate::{
 
 /// How long a round with no move to make waits for the courier.
 const PATIENCE: Duration = Duration::from_secs(1);
+/// For how many seconds a courier with nothing to do is not asked again.
+const REST: u64 = 60;
 /// The reserve pays for defences even if the gas price rises this many times.
 const PRICE_SPIKE: u128 = 8;
 
@@ -27,11 +29,22 @@ pub struct Delivering<R> {
     courier: Option<Courier>,
     turn: Option<JoinHandle<(Courier, Occasion, Report)>>,
     last: Option<(Occasion, Report)>,
+    /// When the last turn began, by the wall and by the chain.
+    turned_at: (Instant, u64),
 }
 
 impl<R> Delivering<R> {
     pub fn new(role: R, courier: Courier) -> Self {
-        Self { role, courier: Some(courier), turn: None, last: None }
+        Self { role, courier: Some(courier), turn: None, last: None, turned_at: (Instant::now(), 0) }
+    }
+
+    /// A courier that found nothing to do would find the same, but for a retry or a stranger's proof.
+    fn is_turn_due(&self, occasion: &Occasion, now: u64) -> bool {
+        let is_resting = self.last.as_ref().is_some_and(|(last, report)| {
+            last == occasion && report.tx.is_none() && !report.has_more && report.problems.is_empty()
+        });
+        let (instant, time) = self.turned_at;
+        !is_resting || instant.elapsed().as_secs().max(now.saturating_sub(time)) >= REST
     }
 }
 
@@ -43,7 +56,10 @@ impl<R: Role> Role for Delivering<R> {
         let nonce = is_free.then_some(situation.nonce);
         let occasion = Occasion { blocks: blocks(situation, &orders), nonce };
 
-        if let Some(mut courier) = self.courier.take() {
+        let now = situation.snapshot.now;
+        let is_due = self.is_turn_due(&occasion, now);
+        if let Some(mut courier) = self.courier.take_if(|_| is_due) {
+            self.turned_at = (Instant::now(), now);
             let brief = Brief { occasion: occasion.clone(), view, me, spare_gas: spare_gas(situation) };
             self.turn = Some(tokio::spawn(async move {
                 let report = courier.turn(&brief).await;

@@ -11,6 +11,7 @@ const LONGEST_IDLE: u64 = 600;
 const LEAST_SOURCE_LAG: u64 = 1800;
 /// For how many seconds moves with a deadline may go without one being included.
 const LONGEST_WAIT: u64 = 300;
+const LONGEST_UNHURRIED_WAIT: u64 = 900;
 
 /// Each ailment's text stays the same while it lasts, so that it is logged once.
 pub fn ailments(situation: &Situation, orders: &Orders, follows_sources: bool) -> Vec<String> {
@@ -42,28 +43,38 @@ pub fn ailments(situation: &Situation, orders: &Orders, follows_sources: bool) -
     ailments
 }
 
-/// How long the moves that have a deadline have gone without any transaction being included.
+/// How long the bot has wanted transactions without any being included.
 #[derive(Default)]
 pub struct Inclusion {
+    waiting: Option<Wait>,
+}
+
+#[derive(Clone, Copy)]
+struct Wait {
     /// By the wall, and by the chain.
-    waiting_since: Option<(Instant, u64)>,
+    since: (Instant, u64),
+    has_deadline: bool,
 }
 
 impl Inclusion {
-    /// Returns the ailment once the wait is long, or has taken half of the time that there was.
-    pub fn check(&mut self, wanted: &[Tx], has_landed: bool, now: u64) -> Option<String> {
-        let most_urgent = wanted.iter().filter_map(|tx| Some((tx.deadline?, &tx.description))).min();
-        let waiting_since = self.waiting_since.take().filter(|_| !has_landed);
-        let (deadline, description) = most_urgent?;
-        let (instant, time) = *self.waiting_since.insert(waiting_since.unwrap_or((Instant::now(), now)));
+    /// Describes the most urgent transaction, once the wait is long or has taken half of the time that there was.
+    pub fn check<'a>(&mut self, wanted: &'a [Tx], has_landed: bool, now: u64) -> Option<&'a str> {
+        let last = self.waiting.take().filter(|_| !has_landed);
+        let tx = wanted.iter().min_by_key(|tx| (tx.deadline.unwrap_or(u64::MAX), &tx.description))?;
+        let new = Wait { since: (Instant::now(), now), has_deadline: tx.deadline.is_some() };
+        let wait =
+            self.waiting.insert(last.filter(|last| last.has_deadline == new.has_deadline).unwrap_or(new));
 
+        let (instant, time) = wait.since;
         let waited = instant.elapsed().as_secs().max(now.saturating_sub(time));
-        (waited > LONGEST_WAIT.min(deadline.saturating_sub(time) / 2)).then(|| {
-            format!("the transaction to {description} is not being included; check --rpc and --max-fee")
-        })
+        let tolerated = tx
+            .deadline
+            .map_or(LONGEST_UNHURRIED_WAIT, |deadline| LONGEST_WAIT.min(deadline.saturating_sub(time) / 2));
+        (waited > tolerated).then_some(&tx.description)
     }
 
+    /// Whether a move with a deadline has waited for so long.
     pub fn has_waited(&self, duration: Duration) -> bool {
-        self.waiting_since.is_some_and(|(instant, _)| instant.elapsed() > duration)
+        self.waiting.is_some_and(|wait| wait.has_deadline && wait.since.0.elapsed() > duration)
     }
 }

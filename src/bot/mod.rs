@@ -121,7 +121,9 @@ impl<R: Role> Bot<R> {
             if memory.snapshot.is_none() && !faults.iter().any(is_outage) {
                 faults.pop().map_or(Ok(()), Err)?;
             }
-            let mut outcome = match self.round(&mut panel, memory).await {
+            let round = self.round(&mut panel, memory).await;
+            witnesses.set_idle(self.is_idle(&panel));
+            let mut outcome = match round {
                 Some(Ok(outcome)) => outcome,
                 Some(Err(error)) => Outcome { failures: vec![error], ..Outcome::default() },
                 None if faults.is_empty() => continue,
@@ -133,6 +135,11 @@ impl<R: Role> Bot<R> {
                 return end;
             }
         }
+    }
+
+    /// Whether a running bot has nothing to send, and nothing that may still land.
+    fn is_idle(&self, panel: &Panel) -> bool {
+        !self.once && self.sender.as_ref().is_none_or(|sender| sender.is_at_rest() && panel.wants_nothing())
     }
 
     /// Waits for a report. The endpoints are asked for one after the pause, or as soon as the sources have news.

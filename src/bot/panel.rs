@@ -157,6 +157,10 @@ impl Panel {
         self.members[place].wanted = purposes;
     }
 
+    pub fn wants_nothing(&self) -> bool {
+        self.live().all(|(place, _)| self.members[place].wanted.is_empty())
+    }
+
     pub fn wanted(&self, place: usize) -> &HashSet<String> {
         &self.members[place].wanted
     }

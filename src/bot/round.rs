@@ -149,7 +149,14 @@ impl<R: Role> Bot<R> {
         }
         let has_landed = sent.landed.iter().any(|landed| landed.succeeded);
         let mut ailments = health::ailments(&situation, &orders, !self.watch.is_asleep);
-        ailments.extend(memory.inclusion.check(&wanted, has_landed, report.snapshot.now));
+        let awaited = if self.sender.is_some() && sent.deferred < wanted.len() { &wanted[..] } else { &[] };
+        let slow = memory.inclusion.check(awaited, has_landed, report.snapshot.now);
+        ailments.extend(slow.map(|description| {
+            format!(
+                "the transaction to {description} is not being included through {}; check --rpc and --max-fee",
+                self.reader.rpc.names()
+            )
+        }));
         if !orders.problems.is_empty()
             || !sent.failures.is_empty()
             || memory.inclusion.has_waited(PRICING_TIME)
@@ -215,6 +222,10 @@ impl<R: Role> Bot<R> {
         panel: &Panel,
     ) -> Result<Round> {
         let Some(sender) = &mut self.sender else { return Ok(Round::default()) };
+        if report.is_carried {
+            // What is wanted goes out once the endpoint has been read in full.
+            return Ok(Round { in_flight: wanted.len(), ..Round::default() });
+        }
         let patience = if panel.is_alone() { Duration::MAX } else { SENDING_TIME };
         let sent = timeout(patience, sender.submit(&report.view, &report.account, wanted, others)).await;
         sent.map_err(|_| anyhow!("{} is too slow to send through", report.view.endpoint))?

@@ -14,7 +14,7 @@ use tokio::{
 };
 
 use crate::{
-    chain::{AccountState, Head, Index, Reader, View},
+    chain::{AccountState, Head, Index, Reader, Reading, View},
     game::Snapshot,
     net::{Endpoint, Rpc, RpcError},
 };
@@ -23,6 +23,11 @@ use crate::{
 const RETRIES: u32 = 2;
 /// For how long the account is not read again while the head stays the same.
 const ACCOUNT_LIFETIME: Duration = Duration::from_secs(2);
+/// For how long an endpoint that steps back to an older block is still read at the newer one. A balancer's nodes
+/// differ by a block or two, and a bot that followed each would send and cancel the same move in turn.
+const HEAD_LIFETIME: Duration = Duration::from_secs(30);
+/// How many full readings come before one is carried. The first may mix two states.
+const READINGS_TO_SETTLE: u32 = 2;
 
 /// The bridge and the bot's account, at one endpoint's latest block.
 pub struct Report {
@@ -30,6 +35,8 @@ pub struct Report {
     pub snapshot: Arc<Snapshot>,
     /// Whether the index has searched for every event that the snapshot needs.
     pub is_complete: bool,
+    /// Whether it is an earlier report, of which nothing was seen to change. No transaction is built on one.
+    pub is_carried: bool,
     pub account: AccountState,
     /// Since when this has been the endpoint's latest block.
     pub head_since: Instant,
@@ -51,7 +58,8 @@ type Inbox = Mutex<Vec<Option<Result<Report>>>>;
 pub struct Witnesses {
     inbox: Arc<Inbox>,
     has_news: Arc<Notify>,
-    requests: watch::Sender<()>,
+    /// Whether the bot has nothing to send, so that reports may be carried.
+    requests: watch::Sender<bool>,
     _tasks: JoinSet<()>,
 }
 
@@ -61,7 +69,7 @@ impl Witnesses {
         let endpoints = reader.rpc.endpoints();
         let inbox = Arc::new(Mutex::new(endpoints.iter().map(|_| None).collect::<Vec<_>>()));
         let (has_news, requests, mut tasks) =
-            (Arc::new(Notify::new()), watch::Sender::new(()), JoinSet::new());
+            (Arc::new(Notify::new()), watch::Sender::new(false), JoinSet::new());
         for (place, endpoint) in endpoints.iter().enumerate() {
             let mut witness = Witness {
                 endpoint: endpoint.clone(),
@@ -72,12 +80,13 @@ impl Witnesses {
                 is_on_chain: false,
                 head: None,
                 account: None,
+                full_readings: 0,
             };
             let (inbox, has_news, mut requests) = (inbox.clone(), has_news.clone(), requests.subscribe());
             tasks.spawn(async move {
                 loop {
-                    requests.mark_unchanged();
-                    let report = witness.report().await;
+                    let may_carry = *requests.borrow_and_update();
+                    let report = witness.report(may_carry).await;
                     let has_more = report.as_ref().is_ok_and(|report| !report.is_complete);
                     inbox.lock().unwrap_or_else(PoisonError::into_inner)[place] = Some(report);
                     has_news.notify_one();
@@ -94,7 +103,12 @@ impl Witnesses {
 
     /// Has every endpoint read again now.
     pub fn hurry(&self) {
-        self.requests.send_replace(());
+        self.requests.send_modify(|_| ());
+    }
+
+    /// An idle bot makes do with carried reports. Once it is not, every endpoint is read in full at once.
+    pub fn set_idle(&self, is_idle: bool) {
+        self.requests.send_if_modified(|was_idle| std::mem::replace(was_idle, is_idle) && !is_idle);
     }
 
     /// Waits until an endpoint has reported or failed.
@@ -121,16 +135,19 @@ struct Witness {
     head: Option<(Head, Instant)>,
     /// The account as it was last read, and at which block.
     account: Option<(Head, AccountState)>,
+    /// How many reports in a row have been read in full.
+    full_readings: u32,
 }
 
 impl Witness {
-    async fn report(&mut self) -> Result<Report> {
+    async fn report(&mut self, may_carry: bool) -> Result<Report> {
         let mut retries = 0..RETRIES;
         loop {
-            let error = match self.read().await {
+            let error = match self.read(may_carry).await {
                 Ok(report) => return Ok(report),
                 Err(error) => error,
             };
+            self.full_readings = 0;
             let is_unreachable = matches!(error.downcast_ref(), Some(RpcError::Net(_)));
             if is_unreachable || !self.is_on_chain || retries.next().is_none() {
                 if self.endpoint.rest_left().is_zero() {
@@ -142,37 +159,69 @@ impl Witness {
         }
     }
 
-    async fn read(&mut self) -> Result<Report> {
+    async fn read(&mut self, may_carry: bool) -> Result<Report> {
         if !self.is_on_chain {
             View::check_chain(&self.endpoint, self.chain_id).await?;
             self.is_on_chain = true;
         }
         let asked_at = Instant::now();
-        let head = Head::latest(&self.endpoint).await?;
+        let latest = Head::latest(&self.endpoint).await?;
         let latency = asked_at.elapsed();
-        let unchanged = self.head.filter(|(last, _)| last.number == head.number);
-        let (_, head_since) = *self.head.insert(unchanged.unwrap_or((head, Instant::now())));
+        let (head, head_since) = match self.head.take() {
+            Some((last, since)) if last.number == latest.number => (latest, since),
+            Some((last, since)) if last.number > latest.number && since.elapsed() < HEAD_LIFETIME => {
+                (last, since)
+            }
+            _ => (latest, Instant::now()),
+        };
+        if head == latest {
+            // A block that the endpoint no longer names is kept only while it can be read.
+            self.head = Some((head, head_since));
+        }
 
         let view = View::new(self.endpoint.clone(), head).backed_by(&self.rpc);
+        let carried = if may_carry { self.carry(&view).await } else { None };
+        let is_carried = carried.is_some();
+        let (reading, account) = match carried {
+            Some(carried) => carried,
+            None => self.read_in_full(&view, asked_at).await?,
+        };
+        self.head = Some((head, head_since));
+        Ok(Report {
+            view,
+            snapshot: reading.snapshot,
+            is_complete: reading.is_complete,
+            is_carried,
+            account,
+            head_since,
+            latency,
+            read_at: Instant::now(),
+        })
+    }
+
+    async fn carry(&mut self, view: &View) -> Option<(Reading, AccountState)> {
+        let (_, account) = self.account.filter(|_| self.full_readings >= READINGS_TO_SETTLE)?;
+        let reading = self.index.carry(view, &account).await;
+        if reading.is_none() {
+            (self.full_readings, self.account) = (0, None);
+        }
+        Some((reading?, account))
+    }
+
+    async fn read_in_full(&mut self, view: &View, asked_at: Instant) -> Result<(Reading, AccountState)> {
         let account = async {
             match self.account {
-                Some((at, account)) if at == head && account.asked_at.elapsed() < ACCOUNT_LIFETIME => {
+                Some((at, account)) if at == view.head && account.asked_at.elapsed() < ACCOUNT_LIFETIME => {
                     Ok(account)
                 }
                 _ => view.account(self.me).await,
             }
         };
-        let (reading, account) = tokio::join!(self.index.read(&view), account);
-        let (reading, (_, account)) = (reading?, *self.account.insert((head, account?)));
+        let (reading, account) = tokio::join!(self.index.read(view), account);
+        let (reading, account) = (reading?, account?);
         view.confirm().await?;
-        Ok(Report {
-            view,
-            snapshot: reading.snapshot,
-            is_complete: reading.is_complete,
-            account: AccountState { asked_at, ..account },
-            head_since,
-            latency,
-            read_at: Instant::now(),
-        })
+        self.account = Some((view.head, account));
+        self.full_readings = self.full_readings.saturating_add(1);
+        Ok((reading, AccountState { asked_at, ..account }))
     }
 }

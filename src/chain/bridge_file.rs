@@ -70,6 +70,9 @@ impl BridgeFile {
 
     /// A file that is there may be the only record of another bridge, so it is kept. Returns its new name.
     pub fn save(&self, path: &Path) -> Result<Option<PathBuf>> {
+        if Self::load(path).is_ok_and(|there| there == *self) {
+            return Ok(None);
+        }
         let mut spare = (1u32..).map(|number| path.with_added_extension(number.to_string()));
         let is_taken = path.metadata().is_ok_and(|file| file.len() > 0);
         let kept = is_taken.then(|| spare.find(|name| !name.exists())).flatten();

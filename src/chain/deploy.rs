@@ -8,15 +8,17 @@ use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 
 use super::{
-    Sender, Tx, View,
+    BridgeFile, Landed, Reader, Sender, Tx, View,
     abi::{Bridge, Verifier},
 };
 use crate::{
     beacon::{ForkTable, Header},
-    game::Terms,
+    game::{Accepted, Snapshot, Terms},
     input::show_amount,
     net::{Rpc, RpcError},
 };
+
+alloy::sol!(Rehearsal, "contracts/artifacts/Rehearsal.json");
 
 /// Everything that a new bridge is made from.
 #[derive(Clone, Debug)]
@@ -49,32 +51,104 @@ impl Deployment {
         [&Bridge::BYTECODE[..], &arguments.abi_encode()].concat().into()
     }
 
-    /// Fails unless the account can pay for both contracts, since the first is of no use alone.
-    pub async fn check_funds(&self, view: &View, account: Address) -> Result<()> {
-        let gas: U64 = view.endpoint.call("eth_estimateGas", [json!({"data": self.verifier_code()})]).await?;
-        // The bridge cannot be simulated without its verifier. It is the larger, and fills a ring of hashes.
-        let gas = U256::from(gas) * U256::from(Verifier::BYTECODE.len() + 2 * Bridge::BYTECODE.len())
-            / U256::from(Verifier::BYTECODE.len());
-        let (need, held) =
-            (gas * U256::from(view.gas_price().await?) * U256::from(2), view.balance(account).await?);
-        ensure!(
-            held >= need,
-            "deploying may take {}, and {account} holds {}; fund that account",
-            show_amount(need),
-            show_amount(held)
-        );
-        Ok(())
+    /// Fails unless both contracts can be created and paid for, since the first is of no use alone.
+    pub async fn check(&self, rpc: &Rpc, view: &View, sender: &Sender) -> Result<()> {
+        let verifier = self.verifier_creation();
+        let has_paid_for_verifier = sender.has_begun(&verifier);
+        let gas = creation_gas(rpc, view, "the verifier", verifier.data)
+            .await?
+            .saturating_add(creation_gas(rpc, view, "the bridge", self.rehearsal_code()).await?);
+        if has_paid_for_verifier {
+            Ok(())
+        } else {
+            check_funds(view, sender.address(), "deploying", gas).await
+        }
     }
 
-    /// Deploys the verifier and then the bridge, and returns the bridge's address.
-    pub async fn send(&self, sender: &mut Sender) -> Result<Address> {
-        let verifier = create(sender, "deploy the verifier", self.verifier_code()).await?;
-        create(sender, "deploy the bridge", self.bridge_code(verifier)).await
+    /// Deploys the verifier and then the bridge. Returns the bridge's file once it has been read back.
+    pub async fn send(&self, rpc: &Rpc, chain_id: u64, sender: &mut Sender) -> Result<BridgeFile> {
+        let verifier = created(&sender.land(self.verifier_creation()).await?, sender)?;
+        let landed = sender.land(Tx::new("deploy the bridge", None, self.bridge_code(verifier))).await?;
+        let file = BridgeFile::new(chain_id, created(&landed, sender)?, self.checkpoint.beacon_root);
+
+        let mut reader = Reader::new(rpc.clone(), file.clone(), Address::ZERO);
+        let (bridge, _) = reader.read_from(landed.block).await.with_context(|| {
+            format!(
+                "the bridge at {} cannot be read back; the same command, run again, resumes",
+                file.address
+            )
+        })?;
+        ensure!(
+            reader.verifier()? == verifier && self.is_origin_of(&bridge),
+            "{} shows another bridge at {} than the one that was deployed; check --rpc",
+            rpc.names(),
+            file.address
+        );
+        Ok(file)
+    }
+
+    /// A run that is resumed late may find that the bridge has moved on from its checkpoint.
+    fn is_origin_of(&self, bridge: &Snapshot) -> bool {
+        let Accepted { header, last_committee, .. } = bridge.accepted;
+        let is_at_checkpoint = header == self.checkpoint && last_committee == self.committee;
+        bridge.terms == self.terms
+            && bridge.genesis_validators_root == self.forks.genesis_validators_root
+            && bridge.forks_at(bridge.now).forks.starts_with(&self.forks.forks)
+            && (is_at_checkpoint || header.slot > self.checkpoint.slot)
+    }
+
+    fn verifier_creation(&self) -> Tx {
+        Tx::new("deploy the verifier", None, self.verifier_code())
+    }
+
+    /// The bridge cannot be simulated without a verifier, so this creates it with a placeholder.
+    fn rehearsal_code(&self) -> Bytes {
+        // Some nodes simulate on their first block with no clock, where any other checkpoint lies in the future.
+        let mut timeless = self.clone();
+        (timeless.terms.slot_clock.genesis_time, timeless.checkpoint.slot) = (0, 0);
+        let bridge_code = timeless.bridge_code(Address::ZERO);
+        let (code, arguments) = bridge_code.split_at(Bridge::BYTECODE.len());
+        let after_verifier = &arguments[B256::len_bytes()..];
+        let call = Rehearsal::constructorCall::new((code.to_vec().into(), after_verifier.to_vec().into()));
+        [&Rehearsal::BYTECODE[..], &call.abi_encode()].concat().into()
     }
 }
 
-pub async fn create(sender: &mut Sender, description: &str, code: Bytes) -> Result<Address> {
-    sender.land(Tx::new(description, None, code)).await?.created.context("the receipt names no contract")
+/// The contract that a transaction has created. Its address follows from the nonce, whatever a receipt says.
+pub fn created(landed: &Landed, sender: &Sender) -> Result<Address> {
+    let address = sender.address().create(landed.nonce);
+    ensure!(
+        landed.created == Some(address),
+        "the receipt of {} does not name {address}; check --rpc",
+        landed.hash
+    );
+    Ok(address)
+}
+
+/// The gas that it takes to create a contract, if a block of this chain can hold it.
+pub async fn creation_gas(rpc: &Rpc, view: &View, name: &str, code: Bytes) -> Result<u64> {
+    let limit = view.head.gas_limit;
+    let estimate = rpc.call::<U64>("eth_estimateGas", (json!({"data": code}), "latest")).await;
+    let gas: u64 = match estimate {
+        Ok(gas) => gas.to(),
+        Err(error @ RpcError::Net(_)) => return Err(error.into()),
+        Err(error) => bail!("{name} cannot be created on this chain, whose blocks hold {limit} gas: {error}"),
+    };
+    ensure!(gas <= limit, "{name} needs {gas} gas, and this chain's blocks hold {limit}");
+    Ok(gas)
+}
+
+/// Fails unless the account can pay for this much gas even if its price doubles.
+pub async fn check_funds(view: &View, account: Address, what: &str, gas: u64) -> Result<()> {
+    let need = U256::from(gas) * U256::from(view.gas_price().await?) * U256::from(2);
+    let held = view.balance(account).await?;
+    ensure!(
+        held >= need,
+        "{what} may take {}, and {account} holds {}; fund that account",
+        show_amount(need),
+        show_amount(held)
+    );
+    Ok(())
 }
 
 /// Calls each EIP-2537 precompile that the verifier uses. A missing one answers with nothing.

@@ -32,7 +32,12 @@ impl Reader {
 
     /// Reads the latest block of the most advanced endpoint that works.
     pub async fn read(&mut self) -> Result<(Snapshot, View)> {
-        let mut views = View::all(&self.rpc, self.file.chain_id).await?;
+        self.read_from(0).await
+    }
+
+    /// Like [`Self::read`], for a command that must see what a transaction in this block has done.
+    pub async fn read_from(&mut self, block: u64) -> Result<(Snapshot, View)> {
+        let mut views = View::all_from(&self.rpc, self.file.chain_id, block).await?;
         let mut retries = 0..RETRIES;
         loop {
             match self.read_view(&views[0]).await {
@@ -45,7 +50,8 @@ impl Reader {
                     if is_unreachable || retries.next().is_none() {
                         return Err(error);
                     }
-                    views = vec![View::best(&self.rpc, self.file.chain_id).await?];
+                    views = View::all_from(&self.rpc, self.file.chain_id, block).await?;
+                    views.truncate(1);
                 }
                 Err(error) => {
                     warn!("{error:#}; trying the next endpoint");

@@ -13,8 +13,7 @@ use anyhow::{Result, anyhow, bail, ensure};
 use futures::{StreamExt, stream::FuturesUnordered};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
-use tokio::time::timeout;
-use tracing::warn;
+use tokio::time::{sleep, timeout};
 
 use crate::net::{Endpoint, INVALID_PARAMS, Rpc, RpcError};
 
@@ -22,6 +21,8 @@ use crate::net::{Endpoint, INVALID_PARAMS, Rpc, RpcError};
 pub const TOLERATED_LAG: u64 = 16;
 /// How long an endpoint is waited for when it is not the only one to ask.
 pub(super) const SECOND_OPINION: Duration = Duration::from_secs(2);
+/// How long the endpoints may take to show a block that one of them has named in a receipt.
+const CATCH_UP_TIME: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Head {
@@ -103,8 +104,10 @@ impl View {
         let look = |endpoint: Endpoint| async move {
             let (checked, head) =
                 tokio::join!(Self::check_chain(&endpoint, chain_id), Head::latest(&endpoint));
-            checked?;
-            anyhow::Ok(Self::new(endpoint, head?).backed_by(rpc))
+            match checked.and(head) {
+                Ok(head) => Ok(Self::new(endpoint, head).backed_by(rpc)),
+                Err(fault) => Err((endpoint, fault)),
+            }
         };
         let endpoints = rpc.ready().await;
         let mut looks: FuturesUnordered<_> = endpoints.iter().cloned().map(look).collect();
@@ -119,19 +122,29 @@ impl View {
             }
         }
         let fatal = views.is_empty().then(|| faults.pop()).flatten();
-        faults.iter().for_each(|fault| warn!("{fault:#}"));
+        faults.iter().for_each(|(endpoint, fault)| endpoint.warn(format_args!("{fault:#}")));
         let place = |view: &Self| endpoints.iter().position(|endpoint| *endpoint == view.endpoint);
         views.sort_by_key(|view| (Reverse(view.head.number), place(view)));
         for view in views.iter().filter(|view| views[0].head.number - view.head.number > TOLERATED_LAG) {
-            warn!(
-                "{} is {} blocks behind {}",
-                view.endpoint,
-                views[0].head.number - view.head.number,
-                views[0].endpoint
-            );
+            let (best, behind) = (&views[0].endpoint, views[0].head.number - view.head.number);
+            view.endpoint.warn(format_args!("{} is {behind} blocks behind {best}", view.endpoint));
             view.endpoint.blame();
         }
-        fatal.map_or(Ok(views), Err)
+        fatal.map_or(Ok(views), |(_, fault)| Err(fault))
+    }
+
+    /// Like [`Self::all`], but waits for an endpoint to have this block, and leaves out those that lack it.
+    pub async fn all_from(rpc: &Rpc, chain_id: u64, block: u64) -> Result<Vec<Self>> {
+        let started = Instant::now();
+        loop {
+            let mut views = Self::all(rpc, chain_id).await?;
+            views.retain(|view| view.head.number >= block);
+            if !views.is_empty() {
+                return Ok(views);
+            }
+            ensure!(started.elapsed() < CATCH_UP_TIME, "{} does not show block {block} yet", rpc.names());
+            sleep(CATCH_UP_TIME / 100).await;
+        }
     }
 
     pub async fn check_chain(endpoint: &Endpoint, chain_id: u64) -> Result<()> {

@@ -2,9 +2,8 @@
 
 use std::path::PathBuf;
 
-use alloy::primitives::{Address, U64, U256};
+use alloy::primitives::Address;
 use anyhow::{Context, Result, ensure};
-use serde_json::json;
 
 use super::{
     options::{self, Account, Destination},
@@ -12,10 +11,13 @@ use super::{
     source_rpc::SourceRpc,
 };
 use crate::{
-    chain::{BridgeFile, Reader, Sender, View, deploy::create},
+    chain::{
+        BridgeFile, Reader, Sender, Tx, View,
+        deploy::{check_funds, created, creation_gas},
+    },
     execution::{Node, checker_code},
-    input::show_amount,
     messages::{Place, gateway_code},
+    net::Rpc,
 };
 
 #[derive(clap::Subcommand)]
@@ -71,11 +73,12 @@ impl Gateways {
         let (source, chain_id) = (self.source.open()?, reader.file.chain_id);
         let source_id = options::chain_id(&source.rpc).await?;
         ensure!(source_id != chain_id, "--rpc and --source-rpc are both on chain {chain_id}; check them");
-        let mut source_sender = self.account.sender(&source.rpc, source_id, None)?;
+        let mut source_sender =
+            self.account.command_sender(&source.rpc, source_id, &self.destination.bridge)?;
 
         let destination = Node { rpc: reader.rpc.clone() };
         let mut forward = Bridge { path: self.destination.bridge, reader };
-        forward.check(&source).await?;
+        forward.check(&source, &sender).await?;
         let mut reverse = None;
         if let Some(path) = self.reverse {
             let file = BridgeFile::load(&path)?;
@@ -85,10 +88,13 @@ impl Gateways {
                 "{shown} is a bridge to chain {found}, not back to chain {source_id}"
             );
             let reader = Reader::new(source.rpc.clone(), file, Address::ZERO);
-            reverse.insert(Bridge { path, reader }).check(&destination).await?;
+            reverse.insert(Bridge { path, reader }).check(&destination, &source_sender).await?;
         }
-        let me = sender.address();
-        check_funds(&View::best(&source.rpc, source_id).await?, me).await?;
+        let (me, bridge) = (sender.address(), forward.reader.file.address);
+        let reservation = format!("the source's gateway for the bridge at {bridge} on chain {chain_id}");
+        if !source_sender.has_begun_reserved(&reservation) {
+            check_gateway(&source.rpc, source_id, me, "the source's gateway").await?;
+        }
 
         let checker = forward.checker(&mut sender).await?;
         let source_checker = match &mut reverse {
@@ -96,32 +102,29 @@ impl Gateways {
             None => None,
         };
         // Each gateway names the other for good, so the first is told where the second will be.
-        let nonce: U64 = source.rpc.call("eth_getTransactionCount", (me, "pending")).await?;
-        let from = Place { chain_id: source_id, address: me.create(nonce.to()) };
+        let from = Place { chain_id: source_id, address: source_sender.reserve(&reservation).await? };
         let code = gateway_code(Some(checker), from, reverse.is_some());
-        let to =
-            Place { chain_id, address: create(&mut sender, "deploy the destination's gateway", code).await? };
-        let code = gateway_code(source_checker, to, true);
-        let created = create(&mut source_sender, "deploy the source's gateway", code).await?;
-        ensure!(
-            created == from.address,
-            "{me} sent another transaction meanwhile, so the gateways do not match; try again"
-        );
+        let landed = sender.land(Tx::new("deploy the destination's gateway", None, code)).await?;
+        let to = Place { chain_id, address: created(&landed, &sender)? };
+        let creation = Tx::new("deploy the source's gateway", None, gateway_code(source_checker, to, true));
+        created(&source_sender.land_reserved(&reservation, creation).await?, &source_sender)?;
 
         for Place { chain_id, address } in [from, to] {
             print(format!("The gateway on chain {chain_id} is at {address}."))?;
         }
         forward.record(|file| file.gateway = Some(to.address))?;
-        reverse.map_or(Ok(()), |mut reverse| reverse.record(|file| file.gateway = Some(from.address)))
+        reverse.map_or(Ok(()), |mut reverse| reverse.record(|file| file.gateway = Some(from.address)))?;
+        sender.finish()?;
+        source_sender.finish()
     }
 }
 
 impl Bridge {
-    /// Fails unless the bridge has no gateway yet, and its headers are those of this node's chain.
-    async fn check(&mut self, source: &Node) -> Result<()> {
+    /// Fails unless the bridge has no gateway from a finished run, and its headers are those of this node's chain.
+    async fn check(&mut self, source: &Node, sender: &Sender) -> Result<()> {
         let shown = self.path.display();
         ensure!(
-            self.reader.file.gateway.is_none(),
+            self.reader.file.gateway.is_none_or(|gateway| sender.has_begun_creating(gateway)),
             "{shown} has a gateway already; for another pair, pass a copy without its \"gateway\""
         );
         BridgeFile::check_writable(&self.path)?;
@@ -139,10 +142,14 @@ impl Bridge {
                 let (_, view) = self.reader.read().await?;
                 super::prove::checker(&self.reader.file, &view).await?
             }
-            None => create(sender, "deploy the checker", checker_code(address)).await?,
+            None => created(
+                &sender.land(Tx::new("deploy the checker", None, checker_code(address))).await?,
+                sender,
+            )?,
         };
         print(format!("The checker on chain {chain_id} is at {checker}."))?;
         self.record(|file| file.checker = Some(checker))?;
+        sender.finish()?;
         Ok(checker)
     }
 
@@ -153,16 +160,8 @@ impl Bridge {
 }
 
 /// The source's gateway comes last, and the other is of no use without it.
-async fn check_funds(source: &View, me: Address) -> Result<()> {
+async fn check_gateway(rpc: &Rpc, chain_id: u64, me: Address, name: &str) -> Result<()> {
+    let view = View::best(rpc, chain_id).await?;
     let code = gateway_code(None, Place { chain_id: 1, address: me }, true);
-    let gas: U64 = source.endpoint.call("eth_estimateGas", [json!({"data": code})]).await?;
-    let need = U256::from(gas) * U256::from(source.gas_price().await?) * U256::from(3);
-    let held = source.balance(me).await?;
-    ensure!(
-        held >= need,
-        "the source's gateway may take {}, and {me} holds {} there; fund that account",
-        show_amount(need),
-        show_amount(held)
-    );
-    Ok(())
+    check_funds(&view, me, name, creation_gas(rpc, &view, name, code).await?).await
 }

@@ -84,8 +84,8 @@ impl Args {
         let (rpc, sources, network) =
             (self.rpcs.open()?, self.beacons.open()?, source::network(&self.network)?);
         let chain_id = options::chain_id(&rpc).await?;
-        let mut sender = self.account.sender(&rpc, chain_id, None)?;
         BridgeFile::check_writable(&self.out)?;
+        let mut sender = self.account.command_sender(&rpc, chain_id, &self.out)?;
         check_precompiles(&rpc).await?;
         let view = View::best(&rpc, chain_id).await?;
 
@@ -103,10 +103,10 @@ impl Args {
         economics::review(&deployment.terms, timelock, gas_price)?
             .iter()
             .for_each(|warning| warn!("{warning}"));
-        deployment.check_funds(&view, sender.address()).await?;
+        deployment.check(&rpc, &view, &sender).await?;
 
-        let address = deployment.send(&mut sender).await?;
-        let file = BridgeFile::new(chain_id, address, self.checkpoint);
+        let file = deployment.send(&rpc, chain_id, &mut sender).await?;
+        let address = file.address;
         let kept = file
             .save(&self.out)
             .with_context(|| format!("the bridge is at {address}, but its file is not saved"))?;
@@ -115,7 +115,8 @@ impl Args {
         print(format!(
             "The bridge is at {address} on chain {chain_id}, from slot {slot}. Wrote {}.",
             self.out.display()
-        ))
+        ))?;
+        sender.finish()
     }
 }
 

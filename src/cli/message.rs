@@ -26,6 +26,9 @@ use crate::{
     },
 };
 
+/// How often a call that fails is simulated, since a node that lags may not have the proof that came before it.
+const SIMULATIONS: usize = 4;
+
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("payload").required(true))]
 pub struct Send {
@@ -75,7 +78,8 @@ impl Send {
         let view = View::best(&rpc, file.chain_id).await?;
         let route = Inbound::find(&view, Inbound::place(&file)?).await?.route;
         let node = self.source.open_for(route).await?;
-        let mut sender = self.account.sender(&node.rpc, route.from.chain_id, None)?;
+        let mut sender =
+            self.account.command_sender(&node.rpc, route.from.chain_id, &self.destination.bridge)?;
 
         let call = Gateway::sendMessageCall {
             recipient: Place { address: self.to, ..route.to }.interoperable(),
@@ -91,7 +95,10 @@ impl Send {
                 file.chain_id, self.to
             );
         }
-        print(sender.land(Tx::new("send a message", Some(route.from.address), call.abi_encode())).await?.hash)
+        print(
+            sender.land(Tx::new("send a message", Some(route.from.address), call.abi_encode())).await?.hash,
+        )?;
+        sender.finish()
     }
 }
 
@@ -139,9 +146,15 @@ async fn land(
     what: String,
     call: impl SolCall,
 ) -> Result<()> {
-    let trial = inbound.simulate(view, sender.address(), &call, MAX_GAS).await?;
+    let mut trial = inbound.simulate(view, sender.address(), &call, MAX_GAS).await?;
+    for _ in 1..SIMULATIONS {
+        if trial.is_err() {
+            trial = inbound.simulate(view, sender.address(), &call, MAX_GAS).await?;
+        }
+    }
     trial.map_err(|why| anyhow!("cannot {what}: {why}"))?;
-    sender.land(Tx::new(what, Some(inbound.address()), call.abi_encode())).await.map(drop)
+    sender.land_after(view.head.number, Tx::new(what, Some(inbound.address()), call.abi_encode())).await?;
+    sender.finish()
 }
 
 #[derive(Serialize)]

@@ -52,10 +52,11 @@ pub struct Alarm {
 impl Withdraw {
     pub async fn run(self) -> Result<()> {
         let (mut reader, mut sender) = self.destination.connect(&self.account)?;
-        let (mut snapshot, _) = reader.read().await?;
+        let (mut snapshot, view) = reader.read().await?;
+        let block = view.head.number;
         for (alarm, _) in snapshot.clone().my_stakes().filter(|(_, stake)| *stake == Stake::Reclaimable) {
             let reclaim = Move::ReclaimStake { alarm: alarm.number };
-            sender.land(transaction(&reclaim, &snapshot, reader.file.address)).await?;
+            sender.land_after(block, transaction(&reclaim, &snapshot, reader.file.address)).await?;
             snapshot.credit += U256::from(snapshot.terms.bond);
         }
         if snapshot.credit.is_zero() {
@@ -63,9 +64,13 @@ impl Withdraw {
         }
         let to = self.to.unwrap_or(snapshot.me);
         sender
-            .land(Tx::new("withdraw", Some(reader.file.address), Bridge::withdrawCall { to }.abi_encode()))
+            .land_after(
+                block,
+                Tx::new("withdraw", Some(reader.file.address), Bridge::withdrawCall { to }.abi_encode()),
+            )
             .await?;
-        print(format!("Withdrew {} to {to}.", show_amount(snapshot.credit)))
+        print(format!("Withdrew {} to {to}.", show_amount(snapshot.credit)))?;
+        sender.finish()
     }
 }
 
@@ -77,8 +82,16 @@ impl Fund {
         ensure!(snapshot.terms.reward_per_slot > 0, "this bridge pays no reward, so its pool takes no money");
         let fund =
             Tx::new("fund the reward pool", Some(reader.file.address), Bridge::fundCall {}.abi_encode());
-        sender.land(Tx { value: U256::from(self.amount), ..fund }).await?;
-        print(format!("The reward pool holds {}.", show_amount(reader.read().await?.0.reward_pool)))
+        let landed = sender.land(Tx { value: U256::from(self.amount), ..fund }).await?;
+        print(format!("The reward pool is funded, in transaction {}.", landed.hash))?;
+        sender.finish()?;
+
+        match reader.read_from(landed.block).await {
+            Ok((snapshot, _)) => {
+                print(format!("The reward pool holds {}.", show_amount(snapshot.reward_pool)))
+            }
+            Err(error) => print(format!("The bridge cannot be read to say what it holds: {error:#}")),
+        }
     }
 }
 
@@ -93,10 +106,20 @@ impl Alarm {
         );
         let (data, value) = abi::encode_move(&Move::RaiseAlarm, &terms, sender.address());
         let alarm = Tx::new(Move::RaiseAlarm.describe(0), Some(reader.file.address), data);
-        let landed = sender.land(Tx { value, ..alarm }).await?;
+        let alarm = Tx { value, ..alarm };
+        let is_resumed = sender.has_begun(&alarm);
+        let mut landed = sender.land(alarm.clone()).await?;
+        // An unfinished run's alarm holds no claim that was posted after it.
+        if is_resumed {
+            let (snapshot, _) = reader.read_from(landed.block).await?;
+            if snapshot.live().any(|claim| snapshot.alarm_could_hold(claim)) {
+                landed = sender.land(alarm).await?;
+            }
+        }
         print(format!("The alarm is raised, in transaction {}.", landed.hash))?;
+        sender.finish()?;
 
-        match reader.read().await {
+        match reader.read_from(landed.block).await {
             Ok((snapshot, _)) => print(describe_alarm(&snapshot)),
             Err(error) => print(format!("The bridge cannot be read to say what it holds: {error:#}")),
         }

@@ -2,7 +2,7 @@
 
 use std::{
     net::{Ipv4Addr, SocketAddr},
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
 use alloy::primitives::{Address, U64};
@@ -15,6 +15,7 @@ use crate::{
     input,
     net::Rpc,
     source::Source,
+    store,
 };
 
 #[derive(clap::Args)]
@@ -82,7 +83,7 @@ impl Destination {
     /// For a command that reads the bridge and sends it a transaction.
     pub fn connect(&self, account: &Account) -> Result<(Reader, Sender)> {
         let (rpc, file) = self.open()?;
-        let sender = account.sender(&rpc, file.chain_id, None)?;
+        let sender = account.command_sender(&rpc, file.chain_id, &self.bridge)?;
         Ok((Reader::new(rpc, file, sender.address()), sender))
     }
 }
@@ -101,13 +102,24 @@ impl Account {
     pub fn sender(&self, rpc: &Rpc, chain_id: u64, ceiling: Option<u128>) -> Result<Sender> {
         Ok(Sender::new(rpc.clone(), self.key.load()?, chain_id, FeeLimits { cap: self.max_fee, ceiling }))
     }
+
+    /// A sender whose run can be resumed. It keeps its transactions beside the bridge file, or else, if it cannot
+    /// write there, under the home folder.
+    pub fn command_sender(&self, rpc: &Rpc, chain_id: u64, bridge_file: &Path) -> Result<Sender> {
+        let beside_bridge = store::folder_of(bridge_file).join("popos-data/commands");
+        let at_home = std::env::home_dir().map(|home| home.join(".local/state/popos/commands"));
+        let folders: Vec<PathBuf> = [beside_bridge].into_iter().chain(at_home).collect();
+        self.sender(rpc, chain_id, None)?.resumable_in(&folders)
+    }
 }
 
 /// The chain that the endpoints are on. They must not disagree.
 pub async fn chain_id(rpc: &Rpc) -> Result<u64> {
     let id: U64 = rpc.call("eth_chainId", ()).await?;
-    for endpoint in rpc.endpoints() {
-        if let Some(other) = endpoint.call::<U64>("eth_chainId", ()).await.ok().filter(|other| *other != id) {
+    for endpoint in rpc.endpoints().iter().filter(|endpoint| endpoint.rest_left().is_zero()) {
+        if let Some(other) =
+            endpoint.impatient().call::<U64>("eth_chainId", ()).await.ok().filter(|other| *other != id)
+        {
             return Err(anyhow!(
                 "{endpoint} is on chain {other}, and another endpoint on chain {id}; check them"
             ));

@@ -153,8 +153,10 @@ impl Options {
         let (node, mut reader) = (self.source.open()?, self.destination.reader(Address::ZERO)?);
         let (snapshot, mut view) = reader.read().await?;
         let (checker, chain_id) = (checker(&reader.file, &view).await?, reader.file.chain_id);
-        let mut sender =
-            self.remember.then(|| self.account.sender(&reader.rpc, chain_id, None)).transpose()?;
+        let mut sender = self
+            .remember
+            .then(|| self.account.command_sender(&reader.rpc, chain_id, &self.destination.bridge))
+            .transpose()?;
 
         let accepted = snapshot.accepted.header.execution_block_hash;
         ensure!(
@@ -178,10 +180,10 @@ impl Options {
             if let Some(sender) = &mut sender {
                 let call =
                     Checker::rememberCall { proof: execution::proof(&leg.steps, &leg.end, Vec::new()) };
-                sender
-                    .land(Tx::new(format!("remember block {number}"), Some(checker), call.abi_encode()))
-                    .await?;
-                view = View::best(&reader.rpc, chain_id).await?;
+                let remember = Tx::new(format!("remember block {number}"), Some(checker), call.abi_encode());
+                let landed = sender.land_after(view.head.number, remember).await?;
+                sender.finish()?;
+                view = View::all_from(&reader.rpc, chain_id, landed.block).await?.swap_remove(0);
                 leg.steps.clear();
             } else if number > target {
                 bail!(

@@ -48,18 +48,19 @@ impl Command {
 }
 
 impl Steward {
-    async fn connect(&self) -> Result<(Reader, Sender, Snapshot)> {
+    /// Also returns the number of the block that was read.
+    async fn connect(&self) -> Result<(Reader, Sender, Snapshot, u64)> {
         let (mut reader, sender) = self.destination.connect(&self.account)?;
         let (snapshot, view) = reader.read().await?;
         let steward = view.call(reader.verifier()?, Verifier::STEWARDCall {}).await?;
         ensure!(!steward.is_zero(), "this bridge has no steward, so its fork table cannot change");
         ensure!(steward == snapshot.me, "the steward is {steward}, and this key is that of {}", snapshot.me);
-        Ok((reader, sender, snapshot))
+        Ok((reader, sender, snapshot, view.head.number))
     }
 
     async fn propose(&self, network: &str) -> Result<()> {
         let network = source::network(network)?;
-        let (mut reader, mut sender, snapshot) = self.connect().await?;
+        let (mut reader, mut sender, snapshot, block) = self.connect().await?;
         ensure!(
             pending(&snapshot).is_none(),
             "a proposal is still in its timelock; wait for it, or cancel it"
@@ -79,10 +80,15 @@ impl Steward {
             .context("the table has every fork that this network schedules")?;
 
         let call = Verifier::proposeForkCall { fork: fork.into() }.abi_encode();
-        sender
-            .land(Tx::new(format!("propose fork {}", fork.version), Some(reader.verifier()?), call))
-            .await?;
-        let counts_from = reader.read().await?.0.forks.last().map_or(0, |(_, effective_at)| *effective_at);
+        let proposal = Tx::new(format!("propose fork {}", fork.version), Some(reader.verifier()?), call);
+        let landed = sender.land_after(block, proposal).await?;
+        sender.finish()?;
+        let counts_from = match reader.read_from(landed.block).await {
+            Ok((snapshot, _)) => snapshot.forks.last().map_or(0, |(_, effective_at)| *effective_at),
+            Err(error) => {
+                return print(format!("The fork is proposed, but the bridge cannot be read: {error:#}"));
+            }
+        };
         let begins = clock.time_of(fork.first_slot);
         if begins < counts_from {
             warn!(
@@ -99,10 +105,11 @@ impl Steward {
     }
 
     async fn cancel(&self) -> Result<()> {
-        let (reader, mut sender, snapshot) = self.connect().await?;
+        let (reader, mut sender, snapshot, block) = self.connect().await?;
         let fork = pending(&snapshot).context("no proposal is in its timelock")?;
         let call = Verifier::cancelForkCall {}.abi_encode();
-        sender.land(Tx::new("cancel the proposal", Some(reader.verifier()?), call)).await?;
+        sender.land_after(block, Tx::new("cancel the proposal", Some(reader.verifier()?), call)).await?;
+        sender.finish()?;
         print(format!("Fork {} is taken back.", fork.version))
     }
 }

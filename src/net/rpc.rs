@@ -65,6 +65,18 @@ impl Rpc {
         self.first.store(index, Ordering::Relaxed);
     }
 
+    /// The same endpoints, with this one first.
+    pub fn preferring(&self, endpoint: &Endpoint) -> Self {
+        let rpc = Self { endpoints: self.endpoints.clone(), first: Arc::default() };
+        rpc.prefer(endpoint);
+        rpc
+    }
+
+    /// For a message about all of them.
+    pub fn names(&self) -> String {
+        self.endpoints.iter().map(Endpoint::to_string).collect::<Vec<_>>().join(" or ")
+    }
+
     /// The endpoints that are not backing off, the preferred one first.
     pub async fn ready(&self) -> Vec<Endpoint> {
         let mut order = self.endpoints.clone();

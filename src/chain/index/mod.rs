@@ -8,6 +8,7 @@ mod contents;
 mod events;
 mod fixed;
 mod past_games;
+mod quiet;
 mod seats;
 
 use std::{
@@ -23,6 +24,7 @@ use contents::Contents;
 use events::{Events, Filter};
 pub(super) use fixed::Fixed;
 use past_games::PastGames;
+use quiet::Quiet;
 use seats::Seats;
 use tracing::debug;
 
@@ -67,15 +69,19 @@ pub struct Index {
     contents: Contents,
     past_games: PastGames,
     events: Events,
+    /// The last full reading, if it lacks nothing.
     last: Option<Reading>,
+    /// How far that has been carried, and which part of it was last checked.
+    quiet: Option<Quiet>,
+    turn: usize,
 }
 
 impl Index {
     /// `rpc` has the endpoints that are asked for an event which `endpoint` leaves out.
     pub fn new(bridge: Address, interest: Interest, endpoint: Endpoint, rpc: Rpc) -> Self {
-        let (fixed, head, seats, alarms, contents, past_games, last) = Default::default();
+        let (fixed, head, seats, alarms, contents, past_games, last, quiet, turn) = Default::default();
         let events = Events::new(bridge, endpoint, rpc);
-        Self { bridge, interest, fixed, head, seats, alarms, contents, past_games, events, last }
+        Self { bridge, interest, fixed, head, seats, alarms, contents, past_games, events, last, quiet, turn }
     }
 
     /// The verifier's address, once the bridge has been read.
@@ -85,6 +91,13 @@ impl Index {
 
     /// The bridge at this block of the index's endpoint.
     pub async fn read(&mut self, view: &View) -> Result<Reading> {
+        self.quiet = None;
+        let reading = self.read_in_full(view).await?;
+        self.quiet = Some(Quiet { head: view.head, read_at: view.head.timestamp });
+        Ok(reading)
+    }
+
+    async fn read_in_full(&mut self, view: &View) -> Result<Reading> {
         let reads = self.move_to(view).await?;
         // A block is read once more than its pages need, since some nodes mix two states while they add one.
         if let Some(last) = self.last.as_ref().filter(|_| reads > self.seats.turns().max(1)) {

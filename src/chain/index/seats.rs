@@ -94,6 +94,23 @@ impl Seats {
         }
     }
 
+    pub fn are_as_many_as(&self, state: &Bridge::State) -> bool {
+        (self.claims.seats, self.games.seats) == (state.claimSeats.to(), state.gameSeats.to())
+    }
+
+    /// Reads one page of claims again, without their proofs. Any number names a page.
+    pub async fn are_claims_unchanged(&self, view: &View, bridge: Address, page: usize) -> Result<bool> {
+        let Some((known, first, count)) = self.claims.any_page(page) else { return Ok(true) };
+        let unproven = |claim: &ClaimSeat| ClaimSeat { proven_at: Default::default(), ..claim.clone() };
+        let known = known.map(|claims| claims.iter().map(unproven).collect());
+        Ok(known == Some(read_claims(view, bridge, first, count, false).await?))
+    }
+
+    pub async fn are_games_unchanged(&self, view: &View, bridge: Address, page: usize) -> Result<bool> {
+        let Some((known, first, count)) = self.games.any_page(page) else { return Ok(true) };
+        Ok(known == Some(&read_games(view, bridge, first, count).await?))
+    }
+
     /// Reads the pages that are not known. Those that it has read stay read if a later one fails.
     pub async fn update(
         &mut self,
@@ -165,6 +182,13 @@ impl<T: Clone> Pages<T> {
         let pages = self.pages.iter().enumerate().zip((1..).step_by(PAGE as usize));
         let unknown = pages.filter(|((_, page), _)| page.is_none());
         unknown.map(|((page, _), first)| (page, first, PAGE.min(self.seats - first + 1))).collect()
+    }
+
+    /// What is known of the page with this number, counted round, with its first seat and its length.
+    fn any_page(&self, number: usize) -> Option<(Option<&Vec<T>>, u32, u32)> {
+        let page = number.checked_rem(self.pages.len())?;
+        let first = 1 + PAGE * page as u32;
+        Some((self.pages[page].as_ref(), first, PAGE.min(self.seats - first + 1)))
     }
 
     fn known(&self) -> impl Iterator<Item = &T> {

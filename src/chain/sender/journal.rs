@@ -4,13 +4,14 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     path::PathBuf,
+    time::Instant,
 };
 
-use alloy::primitives::{B256, Bytes, U256};
+use alloy::primitives::{B256, Bytes, U256, keccak256};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::fees::Fees;
+use super::{broadcast::Answer, fees::Fees};
 use crate::store;
 
 /// How many included transactions are remembered, in case a reorg undoes them.
@@ -36,14 +37,41 @@ pub struct Entry {
     /// Whether every endpoint turned it down.
     pub refused: bool,
     pub included: bool,
+    /// What this process has seen of the latest attempt: when it was signed, when it was last broadcast and the
+    /// latest block then, and what the endpoints answered.
+    #[serde(skip)]
+    pub signed_since: Option<Instant>,
+    #[serde(skip)]
+    pub broadcast_at: Option<(Instant, u64)>,
+    #[serde(skip)]
+    pub answer: Answer,
 }
 
 impl Entry {
     pub fn attempt(&mut self, hash: B256, description: String) {
+        self.attempts.retain(|(known, _)| *known != hash);
         if self.attempts.len() == KEPT_ATTEMPTS {
             self.attempts.remove(0);
         }
         self.attempts.push((hash, description));
+    }
+
+    pub fn hash(&self) -> B256 {
+        keccak256(&self.raw)
+    }
+
+    pub fn description(&self) -> &str {
+        self.attempts.last().map_or("", |(_, description)| description)
+    }
+
+    pub fn set_answer(&mut self, answer: Answer) {
+        (self.answer, self.refused) = (answer, answer.is_refusal());
+    }
+
+    /// The seconds since the latest attempt was signed, by the chain or by the wall. Some chains make no block
+    /// until they have a transaction.
+    pub fn waited(&self, now: u64) -> u64 {
+        now.saturating_sub(self.signed_at).max(self.signed_since.map_or(0, |since| since.elapsed().as_secs()))
     }
 }
 
@@ -86,6 +114,10 @@ impl Journal {
         for (&nonce, entry) in &mut self.entries {
             if nonce < next && !entry.included {
                 included.push((nonce, entry.clone()));
+            }
+            if nonce >= next && entry.included {
+                // A reorg has undone it, and the nodes may not have it.
+                entry.broadcast_at = None;
             }
             entry.included = nonce < next;
         }

@@ -50,13 +50,6 @@ impl<'a> Market<'a> {
         self.balance = self.balance.saturating_sub(cost);
     }
 
-    /// Whether the endpoint's pool has a transaction of this account with this nonce.
-    pub async fn is_pooled(&self, account: Address, nonce: u64) -> Result<bool> {
-        let first_unused: U64 =
-            self.view.endpoint.call("eth_getTransactionCount", (account, "pending")).await?;
-        Ok(U64::from(nonce) < first_unused)
-    }
-
     /// Simulates these all at once, so that a round takes one trip to the endpoint for them, not one each.
     pub async fn simulate_all(&mut self, from: Address, mut txs: Vec<&Tx>) {
         txs.retain(|tx| tx.value <= self.balance);

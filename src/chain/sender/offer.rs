@@ -1,108 +1,97 @@
-//! What one nonce offers: simulating, pricing, signing and broadcasting its transaction.
+//! What one nonce offers: when a new offer is due, and simulating, pricing and signing it.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use alloy::{
     consensus::{SignableTransaction, TxEip1559, TxEnvelope},
     eips::Encodable2718,
-    primitives::{B256, Bytes, TxKind, U256, keccak256},
+    primitives::{Bytes, TxKind, U256},
     signers::SignerSync,
 };
-use anyhow::{Error, Result, ensure};
-use futures::{StreamExt, stream::FuturesUnordered};
-use tokio::time::timeout;
-use tracing::debug;
+use anyhow::{Context, Result, ensure};
 
 use super::{
     Sender, Tx,
-    fees::{Fees, patience},
+    broadcast::Answer,
+    fees::{Bidding, Fees, Standing, gas_with_margin},
     journal::Entry,
     market::Market,
 };
-use crate::{input::show_amount, net::RpcError};
+use crate::input::show_amount;
 
-/// Added to each estimate. Between simulation and inclusion, others can take the reused storage that a
-/// transaction counted on. Gas that is not used costs nothing.
-const GAS_HEADROOM: u64 = 400_000;
-/// EIP-7825's limit for one transaction.
-const MAX_GAS: u64 = 1 << 24;
-const REBROADCAST: Duration = Duration::from_secs(3);
-/// How long a refusal waits for the endpoints that have not answered yet.
-const SECOND_OPINION: Duration = Duration::from_secs(2);
+/// A transaction that is ready to send.
+struct Signed {
+    raw: Bytes,
+    fees: Fees,
+    /// The most that it can take from the account.
+    cost: U256,
+}
 
 impl Sender {
-    /// Sees that this nonce carries `tx`, or else a cancellation, at a fee that will get it included.
-    pub(super) async fn serve(
-        &mut self,
-        nonce: u64,
+    /// A new offer that makes this nonce carry `tx`, or else a cancellation, at a fee that will get it included.
+    /// `None` if the `old` one should stand.
+    pub(super) async fn offer(
+        &self,
+        (nonce, old): (u64, Option<&Entry>),
         tx: Option<&Tx>,
         deadline: Option<u64>,
         market: &mut Market<'_>,
-    ) -> Result<()> {
-        let head = market.head();
-        let left = deadline.map(|deadline| deadline.saturating_sub(head.timestamp));
-        let old = self.journal.entries.get(&nonce).cloned();
-        let cap = match self.limits.ceiling.filter(|_| deadline.is_none() && tx.is_some()) {
-            Some(ceiling) => self.limits.cap.min(ceiling),
-            None => self.limits.cap,
+    ) -> Result<Option<Entry>> {
+        let (purpose, now) = (tx.map(|tx| tx.purpose.clone()), market.head().timestamp);
+        let bidding = self.bidding(tx, deadline, market);
+        let fees = match old {
+            None => Some(bidding.first()),
+            Some(old) if old.purpose != purpose => Some(bidding.replacing(old.fees)),
+            Some(old) => renewed_fees(&bidding, old, now),
         };
-        let cap = tx.and_then(|tx| tx.gas_limit).map_or(cap, |_| cap.min(self.limits.cap / 5 * 4));
-
-        let mut fees = Fees::first(head.base_fee, market.tip, left);
-        if let Some(old) = &old {
-            // A refusal at a nonce that is taken means that a transaction unknown to the journal offers more.
-            let is_outbid = old.refused && market.is_pooled(self.address(), nonce).await?;
-            let is_slow = head.timestamp >= old.signed_at + patience(left) && !old.refused;
-            let is_same = old.purpose.as_ref() == tx.map(|tx| &tx.purpose);
-            fees = fees.outbidding(if is_outbid { old.fees.doubled() } else { old.fees });
-            let can_raise = fees.capped(cap).max > old.fees.max;
-            if is_same && !(can_raise && (is_outbid || is_slow || old.fees.max < head.base_fee)) {
-                market.set_aside(old.cost);
-                // Until a block leaves it out, only the transaction that the others wait behind is sent again.
-                let is_due = self.broadcast_at.get(&nonce).is_none_or(|(at, block)| {
-                    at.elapsed() >= REBROADCAST && (nonce == market.next_nonce || *block != head.number)
-                });
-                return if is_due || old.refused {
-                    self.rebroadcast(nonce, old, head.number).await
-                } else {
-                    Ok(())
-                };
-            }
-        }
+        let Some(fees) = fees else { return Ok(None) };
 
         let cancellation = Tx::new("cancel a transaction that is no longer needed", Some(self.address()), []);
-        let signed = self.sign(nonce, tx.unwrap_or(&cancellation), fees.capped(cap), market).await;
-        let (raw, fees, cost) = signed
-            .map_err(|error| error.context(format!("cannot {}", tx.unwrap_or(&cancellation).description)))?;
+        let tx = tx.unwrap_or(&cancellation);
+        let too_dear = old.filter(|old| old.purpose == purpose && old.answer == Answer::Unaffordable);
+        let signed = self.sign(nonce, tx, fees, too_dear.map(|old| old.cost), market).await;
+        let Signed { raw, fees, cost } = signed.with_context(|| format!("cannot {}", tx.description))?;
+
         let mut entry = Entry {
-            purpose: tx.map(|tx| tx.purpose.clone()),
+            purpose,
             raw,
             fees,
             cost,
-            signed_at: head.timestamp,
-            refused: false,
-            ..old.unwrap_or_default()
+            signed_at: now,
+            signed_since: Some(Instant::now()),
+            broadcast_at: None,
+            ..old.cloned().unwrap_or_default()
         };
+        entry.set_answer(Answer::Unknown);
         entry.purposes.extend(entry.purpose.clone());
-        entry.attempt(keccak256(&entry.raw), tx.unwrap_or(&cancellation).description.clone());
-        market.set_aside(cost);
-        self.journal.entries.insert(nonce, entry.clone());
-        self.journal.save()?;
-
-        let sent = self.broadcast(nonce, &entry.raw, head.number).await;
-        self.note_refusal(nonce, &entry, sent)
+        entry.attempt(entry.hash(), tx.description.clone());
+        Ok(Some(entry))
     }
 
-    /// Simulates the transaction, and signs it if it succeeds and the account can pay. Returns it with its
-    /// fees and its most cost.
+    fn bidding(&self, tx: Option<&Tx>, deadline: Option<u64>, market: &Market<'_>) -> Bidding {
+        let mut cap = self.limits.cap;
+        if tx.is_some_and(|tx| tx.gas_limit.is_some()) {
+            cap = cap / 5 * 4;
+        }
+        if let Some(ceiling) = self.limits.ceiling.filter(|_| deadline.is_none() && tx.is_some()) {
+            cap = cap.min(ceiling);
+        }
+        let head = market.head();
+        let left = deadline.map(|deadline| deadline.saturating_sub(head.timestamp));
+        Bidding { base_fee: head.base_fee, suggested_tip: market.tip, left, cap }
+    }
+
+    /// Simulates the transaction, and signs it if it succeeds and the account can pay. `too_dear` is the cost of an
+    /// offer for which the nodes said that it cannot.
     async fn sign(
         &self,
         nonce: u64,
         tx: &Tx,
-        mut fees: Fees,
+        fees: Fees,
+        too_dear: Option<U256>,
         market: &mut Market<'_>,
-    ) -> Result<(Bytes, Fees, U256)> {
-        let (me, spare) = (self.address(), market.balance.saturating_sub(tx.reserve));
+    ) -> Result<Signed> {
+        let (me, head, spare) = (self.address(), market.head(), market.balance.saturating_sub(tx.reserve));
         let afford = |cost: U256| {
             let (cost_shown, left) = (show_amount(cost), show_amount(spare));
             ensure!(
@@ -112,19 +101,17 @@ impl Sender {
             Ok(cost)
         };
         afford(tx.value)?;
-        let (base_fee, limit) = (market.head().base_fee, self.limits.cap);
-        ensure!(
-            base_fee <= limit,
-            "the base fee of {base_fee} wei is above the cap of {limit}; raise --max-fee"
-        );
+        let (base_fee, cap) = (head.base_fee, self.limits.cap);
+        ensure!(base_fee <= cap, "the base fee of {base_fee} wei is above the cap of {cap}; raise --max-fee");
 
         let estimate = market.estimate(me, tx).await?;
-        ensure!(estimate <= MAX_GAS, "it needs {estimate} gas, more than a transaction may have");
-        let mut gas_limit = tx.gas_limit.unwrap_or(estimate + estimate / 4 + GAS_HEADROOM).min(MAX_GAS);
-        if tx.deadline.is_some() {
-            (gas_limit, fees) =
-                fees.within((spare - tx.value).saturating_to(), market.price(), estimate..=gas_limit);
-        }
+        ensure!(estimate <= head.gas_limit, "it needs {estimate} gas, and a block holds {}", head.gas_limit);
+        let gas = match tx.gas_limit {
+            Some(fixed) => fixed.min(head.gas_limit)..=fixed.min(head.gas_limit),
+            None => estimate..=gas_with_margin(estimate, head.gas_limit),
+        };
+        let budget = gas_budget(spare - tx.value, too_dear.map(|cost| cost.saturating_sub(tx.value)));
+        let (gas_limit, fees) = fees.within(budget, market.price(), gas);
         let cost = afford(tx.value.saturating_add(U256::from(gas_limit) * U256::from(fees.max)))?;
 
         let unsigned = TxEip1559 {
@@ -139,45 +126,28 @@ impl Sender {
             access_list: Default::default(),
         };
         let signature = self.signer.sign_hash_sync(&unsigned.signature_hash())?;
-        Ok((TxEnvelope::from(unsigned.into_signed(signature)).encoded_2718().into(), fees, cost))
+        Ok(Signed {
+            raw: TxEnvelope::from(unsigned.into_signed(signature)).encoded_2718().into(),
+            fees,
+            cost,
+        })
     }
+}
 
-    /// A node may have dropped the transaction. One that has not will refuse the copy, which means nothing.
-    async fn rebroadcast(&mut self, nonce: u64, entry: &Entry, block: u64) -> Result<()> {
-        let sent = self.broadcast(nonce, &entry.raw, block).await;
-        if entry.refused { self.note_refusal(nonce, entry, sent) } else { Ok(()) }
+/// The fees with which to sign the same transaction afresh, if that is due.
+fn renewed_fees(bidding: &Bidding, old: &Entry, now: u64) -> Option<Fees> {
+    let is_underpriced = old.answer == Answer::Underpriced;
+    let standing = Standing { fees: old.fees, waited: old.waited(now), is_underpriced };
+    if old.answer == Answer::Unaffordable {
+        return Some(bidding.first());
     }
+    // One that no node holds may be refused for its gas limit, so it gets a new estimate even with no raise.
+    bidding.raise(standing).or((old.refused && bidding.is_overdue(standing)).then_some(old.fees))
+}
 
-    /// Sends to every endpoint, since one may swallow it, and returns once one has taken it. The slower ones
-    /// still get it.
-    async fn broadcast(&mut self, nonce: u64, raw: &Bytes, block: u64) -> Result<(), RpcError> {
-        self.broadcast_at.insert(nonce, (Instant::now(), block));
-        let mut replies = FuturesUnordered::new();
-        for endpoint in self.rpc.ready().await {
-            let raw = raw.clone();
-            replies.push(tokio::spawn(async move {
-                endpoint.call::<B256>("eth_sendRawTransaction", [raw]).await
-            }));
-        }
-
-        let (mut outcome, mut patience) = (Ok(()), Duration::MAX);
-        while let Ok(Some(Ok(reply))) = timeout(patience, replies.next()).await {
-            match reply {
-                Ok(_) => return Ok(()),
-                // A refusal tells more than a failure to reach an endpoint.
-                Err(error) if !matches!(outcome, Err(RpcError::Refused { .. })) => outcome = Err(error),
-                Err(_) => {}
-            }
-            patience = SECOND_OPINION;
-        }
-        outcome
-    }
-
-    fn note_refusal(&mut self, nonce: u64, entry: &Entry, sent: Result<(), RpcError>) -> Result<()> {
-        let refused = matches!(sent, Err(RpcError::Refused { .. }));
-        self.journal.entries.entry(nonce).and_modify(|entry| entry.refused = refused);
-        let (hash, description) = entry.attempts.last().cloned().unwrap_or_default();
-        debug!(tx = %hash, nonce, max_fee = %entry.fees.max, "sending: {description}");
-        sent.map_err(|error| Error::from(error).context(format!("cannot {description}")))
-    }
+/// A rollup charges for data on top of gas, by rules that differ from one to the next. So margins may take only
+/// three quarters of the money, and half of what was last offered if that was too much.
+fn gas_budget(spare: U256, too_dear: Option<U256>) -> u128 {
+    let budget = spare.saturating_to::<u128>() / 4 * 3;
+    too_dear.map_or(budget, |cost| budget.min(cost.saturating_to::<u128>() / 2))
 }

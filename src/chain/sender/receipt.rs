@@ -1,19 +1,25 @@
 //! What became of a nonce once it is used.
 
+use std::{ops::RangeInclusive, time::Duration};
+
 use alloy::primitives::{Address, B256, U64};
+use anyhow::{Context, Result};
+use futures::{StreamExt, stream::FuturesUnordered};
 use serde::Deserialize;
+use tokio::time::timeout;
 use tracing::{info, warn};
 
-use super::{POLL, journal::Entry};
-use crate::net::Rpc;
-
-/// A node can show a nonce as used a moment before it serves the receipt.
-const RECEIPT_RETRIES: u32 = 5;
+use super::journal::Entry;
+use crate::{
+    chain::view::SECOND_OPINION,
+    net::{Endpoint, Rpc},
+};
 
 #[derive(Clone, Debug)]
 pub struct Landed {
     pub nonce: u64,
     pub hash: B256,
+    pub block: u64,
     pub description: String,
     pub succeeded: bool,
     pub gas_used: u64,
@@ -21,15 +27,19 @@ pub struct Landed {
 }
 
 impl Landed {
-    /// Which of the attempts at a used nonce was included, if any was.
+    /// The attempt at this nonce that any endpoint has a receipt for. `None` does not mean that none is included:
+    /// a node can show a nonce as used well before it serves the receipt.
     pub(super) async fn find(rpc: &Rpc, nonce: u64, entry: &Entry) -> Option<Self> {
-        for _ in 0..RECEIPT_RETRIES {
-            match Self::ask(rpc, nonce, entry).await {
-                None if !entry.attempts.is_empty() => tokio::time::sleep(POLL).await,
+        let endpoints = rpc.ready().await;
+        let mut answers: FuturesUnordered<_> =
+            endpoints.iter().map(|endpoint| Self::ask(endpoint, nonce, entry)).collect();
+        let mut patience = Duration::MAX;
+        loop {
+            match timeout(patience, answers.next()).await.ok()?? {
+                None => patience = SECOND_OPINION,
                 found => return found,
             }
         }
-        Self::ask(rpc, nonce, entry).await
     }
 
     pub(super) fn log(&self) {
@@ -40,22 +50,51 @@ impl Landed {
         }
     }
 
-    async fn ask(rpc: &Rpc, nonce: u64, entry: &Entry) -> Option<Self> {
+    async fn ask(endpoint: &Endpoint, nonce: u64, entry: &Entry) -> Option<Self> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Receipt {
             status: U64,
+            /// Some nodes give a receipt with none for a transaction that is only pending.
+            block_number: Option<U64>,
             gas_used: U64,
             contract_address: Option<Address>,
         }
         for (hash, description) in entry.attempts.iter().rev().cloned() {
-            if let Ok(Some(receipt)) = rpc.call::<Option<Receipt>>("eth_getTransactionReceipt", [hash]).await
-            {
-                let (succeeded, gas_used) = (!receipt.status.is_zero(), receipt.gas_used.to());
-                let created = receipt.contract_address;
-                return Some(Self { nonce, hash, description, succeeded, gas_used, created });
+            let receipt: Option<Receipt> = endpoint.call("eth_getTransactionReceipt", [hash]).await.ok()?;
+            if let Some(Receipt { status, block_number: Some(block), gas_used, contract_address }) = receipt {
+                let (block, succeeded, gas_used) = (block.to(), !status.is_zero(), gas_used.to());
+                return Some(Self {
+                    nonce,
+                    hash,
+                    block,
+                    description,
+                    succeeded,
+                    gas_used,
+                    created: contract_address,
+                });
             }
         }
         None
     }
+}
+
+/// Whether one of these blocks lists an attempt. Unlike a missing receipt, `false` shows that none is there.
+pub(super) async fn is_listed(
+    endpoint: &Endpoint,
+    entry: &Entry,
+    blocks: RangeInclusive<u64>,
+) -> Result<bool> {
+    #[derive(Deserialize)]
+    struct Block {
+        transactions: Vec<B256>,
+    }
+    for number in blocks.rev() {
+        let block: Option<Block> = endpoint.call("eth_getBlockByNumber", (U64::from(number), false)).await?;
+        let block = block.with_context(|| format!("{endpoint} does not have block {number}"))?;
+        if entry.attempts.iter().any(|(hash, _)| block.transactions.contains(hash)) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }

@@ -1,0 +1,320 @@
+//! Sending for a command: one transaction at a time, followed until the chain says what became of it.
+
+use std::time::{Duration, Instant};
+
+use alloy::primitives::{Address, B256, U64, keccak256};
+use anyhow::{Error, Result, anyhow, bail, ensure};
+use tokio::time::sleep;
+use tracing::{debug, info, warn};
+
+use super::{Landed, Sender, Tx, broadcast::Answer, journal::Entry, market::Market, receipt, steps::Step};
+use crate::{
+    chain::{AccountState, View},
+    net::is_outage,
+};
+
+/// How long a command waits for a transaction that an endpoint has taken.
+const LANDING_TIMEOUT: Duration = Duration::from_secs(600);
+/// How long it goes on while no endpoint answers, or none takes the transaction.
+const TROUBLE_TIMEOUT: Duration = Duration::from_secs(30);
+/// How often a transaction that cannot be signed is tried, since a node that lags may have said so.
+const SIGNING_ATTEMPTS: usize = 6;
+/// How long a used nonce may be without a receipt before the blocks are searched.
+const RECEIPT_TIME: Duration = Duration::from_secs(4);
+const MAX_SEARCHED_BLOCKS: u64 = 256;
+/// A reorg can move a transaction into a block that had been seen without it.
+const REORG_DEPTH: u64 = 8;
+const FIRST_PAUSE: Duration = Duration::from_millis(20);
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+
+/// What a transaction from an unfinished run stands for.
+#[derive(Clone, Copy, PartialEq)]
+enum Precedent {
+    /// The very payment that is asked for, whenever it was included.
+    Counts,
+    /// The state at this block calls for the transaction, so an earlier one counts only if it came later.
+    CountsAfter(u64),
+    /// It counts, and no other nonce will do, since a contract has been told the address that this one creates.
+    FixesNonce,
+}
+
+/// One transaction on its way.
+struct Flight<'a> {
+    key: B256,
+    tx: &'a Tx,
+    precedent: Precedent,
+    step: Option<Step>,
+    /// Whether the step is from an earlier run.
+    is_resumed: bool,
+    was_taken: bool,
+    /// When its nonce was first seen used, and at which block.
+    used_at: Option<(Instant, u64)>,
+    /// How many looks in a row have failed, and since when.
+    troubles: usize,
+    well_at: Instant,
+}
+
+/// What one look at the chain has found.
+enum Progress {
+    Waiting,
+    Landed(Landed),
+    /// Another transaction has the nonce, so this one can never be included.
+    Displaced,
+    /// The nonce is used, too long ago to see by what.
+    Untraceable,
+}
+
+impl Sender {
+    /// Sends one transaction, behind any that the account has pending, and waits until it has succeeded. If an
+    /// unfinished run has sent the same one, that is followed instead.
+    pub async fn land(&mut self, tx: Tx) -> Result<Landed> {
+        self.fly(key_of(&tx), &tx, Precedent::Counts).await
+    }
+
+    /// Like [`Self::land`], for a transaction that the state at this block calls for.
+    pub async fn land_after(&mut self, block: u64, tx: Tx) -> Result<Landed> {
+        self.fly(key_of(&tx), &tx, Precedent::CountsAfter(block)).await
+    }
+
+    /// Sets the next nonce aside under this name, and returns the address of the contract that it will create.
+    pub async fn reserve(&mut self, name: &str) -> Result<Address> {
+        let (key, me) = (keccak256(name), self.address());
+        let view = self.view(0).await?;
+        let free = self.free_nonce(&view, &view.account(me).await?).await?;
+        let nonce = match self.steps.unfinished(key) {
+            Some(step) if step.offer.is_some() => step.nonce,
+            _ => self
+                .steps
+                .set(key, Step { nonce: free, unused_at: view.head.number, offer: None })
+                .map(|()| free)?,
+        };
+        Ok(me.create(nonce))
+    }
+
+    /// Like [`Self::land`], with the nonce that is reserved under this name.
+    pub async fn land_reserved(&mut self, name: &str, tx: Tx) -> Result<Landed> {
+        self.fly(keccak256(name), &tx, Precedent::FixesNonce).await
+    }
+
+    /// Whether an unfinished run has signed this transaction.
+    pub fn has_begun(&self, tx: &Tx) -> bool {
+        self.steps.unfinished(key_of(tx)).is_some()
+    }
+
+    /// Whether an unfinished run has signed a transaction with the nonce that is reserved under this name.
+    pub fn has_begun_reserved(&self, name: &str) -> bool {
+        self.steps.unfinished(keccak256(name)).is_some_and(|step| step.offer.is_some())
+    }
+
+    /// Whether a run that has not finished has signed the creation of this contract.
+    pub fn has_begun_creating(&self, contract: Address) -> bool {
+        self.steps.signed_nonces().any(|nonce| self.address().create(nonce) == contract)
+    }
+
+    /// Ends the run, once its result is printed or stored. From now on the same command acts again.
+    pub fn finish(&mut self) -> Result<()> {
+        self.steps.finish()
+    }
+
+    async fn fly(&mut self, key: B256, tx: &Tx, precedent: Precedent) -> Result<Landed> {
+        let mut flight = Flight::new(key, tx, precedent, self.steps.unfinished(key).cloned());
+        if let Some(offer) = flight.offer() {
+            info!(tx = %offer.hash(), "taking up an unfinished run's transaction to {}", tx.description);
+        }
+        let (started, mut pause) = (Instant::now(), FIRST_PAUSE);
+        loop {
+            match self.look(&mut flight).await {
+                Ok(Progress::Waiting) => (flight.troubles, flight.well_at) = (0, Instant::now()),
+                Ok(Progress::Landed(landed)) if flight.counts(&landed) => return self.conclude(key, landed),
+                Ok(Progress::Untraceable) if !matches!(precedent, Precedent::CountsAfter(_)) => {
+                    bail!(
+                        "{}; if the chain does not have it, {}",
+                        flight.untraceable(),
+                        self.steps.advice_to_forget()
+                    )
+                }
+                Ok(_) => flight = self.start_over(flight)?,
+                Err(error) => flight.bear(error).map_err(|error| self.unfinished(&flight, error))?,
+            }
+            if started.elapsed() > LANDING_TIMEOUT {
+                let endpoints = self.rpc.names();
+                return Err(
+                    self.unfinished(&flight, anyhow!("{endpoints} has not shown it included in ten minutes"))
+                );
+            }
+            sleep(pause).await;
+            pause = LONGEST_PAUSE.min(pause * 3 / 2);
+        }
+    }
+
+    /// Looks at the chain once, and sends if that is due.
+    async fn look(&mut self, flight: &mut Flight<'_>) -> Result<Progress> {
+        if let Some(Step { nonce, offer: Some(offer), .. }) = &flight.step
+            && let Some(landed) = Landed::find(&self.rpc, *nonce, offer).await
+        {
+            return Ok(Progress::Landed(landed));
+        }
+        let view = self.view(flight.troubles).await?;
+        let account = view.account(self.address()).await?;
+        let mut step = match flight.step.clone() {
+            Some(step) if account.nonce > step.nonce => return flight.trace(&view, &step).await,
+            Some(step) => Step { unused_at: step.unused_at.max(view.head.number), ..step },
+            None => Step {
+                nonce: self.free_nonce(&view, &account).await?,
+                unused_at: view.head.number,
+                offer: None,
+            },
+        };
+        flight.used_at = None;
+        if account.nonce < step.nonce && self.free_nonce(&view, &account).await? < step.nonce {
+            let (endpoint, advice) = (&view.endpoint, self.steps.advice_to_forget());
+            bail!(
+                "{endpoint} lacks the account's transactions before nonce {}; if the chain was reset, {advice}",
+                step.nonce
+            );
+        }
+
+        let mut market = Market::new(&view, &account, self.rpc.preferring(&view.endpoint));
+        let new =
+            self.offer((step.nonce, step.offer.as_ref()), Some(flight.tx), flight.tx.deadline, &mut market);
+        if let Some(new) = new.await? {
+            // A finished run can have signed the very same bytes, if the endpoints show a nonce that is out of date.
+            if step.offer.is_none() && Landed::find(&self.rpc, step.nonce, &new).await.is_some() {
+                self.least_nonce = step.nonce + 1;
+                return Ok(Progress::Displaced);
+            }
+            if step.offer.as_ref().is_none_or(|old| old.hash() != new.hash()) {
+                info!(tx = %new.hash(), "sending: {}", flight.tx.description);
+            }
+            step.offer = Some(new);
+            self.steps.set(flight.key, step.clone())?;
+        }
+
+        let offer = flight.step.insert(step).offer.as_mut();
+        if let Some(offer) = offer
+            .filter(|offer| offer.answer != Answer::Taken || offer.is_broadcast_due(true, view.head.number))
+        {
+            offer.broadcast(&self.rpc, view.head.number).await?;
+            flight.was_taken |= offer.answer == Answer::Taken;
+        }
+        Ok(Progress::Waiting)
+    }
+
+    /// A block that has all that this run has landed. Each trouble turns to the next endpoint.
+    async fn view(&self, troubles: usize) -> Result<View> {
+        let mut views = View::all_from(&self.rpc, self.chain_id, self.landed_block).await?;
+        Ok(views.swap_remove(troubles % views.len()))
+    }
+
+    /// The first nonce that is neither used nor pending. Any one answer may be out of date.
+    async fn free_nonce(&self, view: &View, account: &AccountState) -> Result<u64> {
+        let rpc = self.rpc.preferring(&view.endpoint);
+        let pending: U64 = rpc.call("eth_getTransactionCount", (self.address(), "pending")).await?;
+        Ok(pending.to::<u64>().max(account.nonce).max(self.least_nonce))
+    }
+
+    fn conclude(&mut self, key: B256, landed: Landed) -> Result<Landed> {
+        landed.log();
+        self.least_nonce = self.least_nonce.max(landed.nonce.saturating_add(1));
+        self.landed_block = self.landed_block.max(landed.block);
+        if !landed.succeeded {
+            self.steps.forget(key)?;
+            bail!("transaction {} to {} reverted", landed.hash, landed.description);
+        }
+        self.steps.note_done(key);
+        Ok(landed)
+    }
+
+    /// Goes on with another nonce, unless the account's owner may have replaced the transaction on purpose.
+    fn start_over<'a>(&mut self, flight: Flight<'a>) -> Result<Flight<'a>> {
+        let Flight { key, tx, precedent, .. } = flight;
+        self.steps.forget(key)?;
+        ensure!(
+            !flight.was_taken && precedent != Precedent::FixesNonce,
+            "another transaction of {} took the place of the one to {}, which can no longer be included; run the \
+             command again",
+            self.address(),
+            tx.description
+        );
+        Ok(Flight::new(key, tx, precedent, None))
+    }
+
+    /// The error for a run that stops with money spent, or with a transaction that may still be included.
+    fn unfinished(&self, flight: &Flight<'_>, cause: Error) -> Error {
+        let advice = match self.steps.are_kept() {
+            true => "run the same command again, which resumes and pays nothing twice",
+            false => "see what the chain has before you run the command again",
+        };
+        match flight.offer() {
+            Some(offer) => {
+                anyhow!("transaction {} may still be included ({cause:#}); {advice}", offer.hash())
+            }
+            None if self.landed_block > 0 => anyhow!("{cause:#}; then {advice}"),
+            None => cause,
+        }
+    }
+}
+
+impl<'a> Flight<'a> {
+    fn new(key: B256, tx: &'a Tx, precedent: Precedent, step: Option<Step>) -> Self {
+        let (is_resumed, well_at) = (step.is_some(), Instant::now());
+        Self { key, tx, precedent, step, is_resumed, was_taken: false, used_at: None, troubles: 0, well_at }
+    }
+
+    fn offer(&self) -> Option<&Entry> {
+        self.step.as_ref()?.offer.as_ref()
+    }
+
+    /// Whether this is the outcome of the transaction that is asked for now.
+    fn counts(&self, landed: &Landed) -> bool {
+        match self.precedent {
+            Precedent::CountsAfter(block) if self.is_resumed => landed.block > block,
+            _ => true,
+        }
+    }
+
+    /// Passes the error on only once trying again has stopped making sense.
+    fn bear(&mut self, error: Error) -> Result<()> {
+        self.troubles += 1;
+        let goes_on = if self.was_taken {
+            true
+        } else if self.offer().is_some() || is_outage(&error) {
+            self.well_at.elapsed() < TROUBLE_TIMEOUT
+        } else {
+            self.troubles < SIGNING_ATTEMPTS
+        };
+        match self.troubles {
+            _ if !goes_on => return Err(error),
+            SIGNING_ATTEMPTS => warn!("{error:#}; trying again"),
+            _ => debug!("{error:#}"),
+        }
+        Ok(())
+    }
+
+    /// What has become of a step whose nonce is used, and that has no receipt.
+    async fn trace(&mut self, view: &View, step: &Step) -> Result<Progress> {
+        let Some(offer) = &step.offer else { return Ok(Progress::Displaced) };
+        let (since, last) = *self.used_at.get_or_insert((Instant::now(), view.head.number));
+        let first = step.unused_at.min(last).saturating_sub(REORG_DEPTH);
+        Ok(if since.elapsed() < RECEIPT_TIME {
+            Progress::Waiting
+        } else if last - first > MAX_SEARCHED_BLOCKS {
+            if since.elapsed() < TROUBLE_TIMEOUT { Progress::Waiting } else { Progress::Untraceable }
+        } else if receipt::is_listed(&view.endpoint, offer, first..=last).await? {
+            self.used_at = Some((Instant::now(), last));
+            Progress::Waiting
+        } else {
+            Progress::Displaced
+        })
+    }
+
+    fn untraceable(&self) -> String {
+        let hash = self.offer().map(Entry::hash).unwrap_or_default();
+        format!("transaction {hash} to {} has no receipt, though its nonce is used", self.tx.description)
+    }
+}
+
+/// Names a transaction by what it does.
+fn key_of(tx: &Tx) -> B256 {
+    keccak256([tx.to.unwrap_or_default().as_slice(), &tx.value.to_be_bytes::<32>(), &tx.data].concat())
+}

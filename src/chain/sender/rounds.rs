@@ -1,0 +1,223 @@
+//! Sending for a bot.
+//!
+//! Each round the bot says what it wants on chain, given one block. The sender takes the account's nonce from that
+//! same block, and makes what is in flight match: it sends what is new, offers more for what is slow, and replaces
+//! what is no longer wanted. Drops, reorgs and restarts need no cases of their own.
+//!
+//! Endpoints can disagree, so each move is simulated, priced and numbered by the endpoint that showed the need for
+//! it. One that lags can then only reuse nonces that are spent.
+
+use std::{
+    collections::{HashMap, HashSet},
+    ops::Range,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Error, Result};
+use futures::future::join_all;
+use tracing::debug;
+
+use super::{Landed, Sender, Tx, market::Market};
+use crate::{
+    chain::{AccountState, View},
+    net::Rpc,
+};
+
+/// As many as a node's pool promises to hold for one account.
+const MAX_IN_FLIGHT: u64 = 16;
+/// How many of those may have no deadline, so that a move that has one always finds a nonce.
+const MAX_UNHURRIED: u64 = 8;
+/// After so many transactions that cannot be sent, the rest wait for the next round.
+const MAX_FAILURES: usize = 64;
+/// How long the receipt for a used nonce is asked for. It only says what to log: the state decides the next move.
+const RECEIPT_TIME: Duration = Duration::from_secs(10);
+
+/// What becomes of the transactions in flight that the caller does not want.
+#[derive(Clone, Copy)]
+pub enum Others<'a> {
+    /// They are replaced or cancelled, but for those with these purposes, which another endpoint calls for.
+    ReplaceExcept(&'a HashSet<String>),
+    /// They are another endpoint's business.
+    Leave,
+}
+
+/// What came of one call of [`Sender::submit`].
+#[derive(Debug, Default)]
+pub struct Round {
+    /// Those found included since the last round.
+    pub landed: Vec<Landed>,
+    pub in_flight: usize,
+    /// How many wait for the gas price to fall below the ceiling.
+    pub deferred: usize,
+    /// Why each of the others could not be sent.
+    pub failures: Vec<Error>,
+}
+
+impl Sender {
+    /// Whether all that it has signed was found included in an earlier round.
+    pub fn is_at_rest(&self) -> bool {
+        self.unreceipted.is_empty() && self.journal.entries.values().all(|entry| entry.included)
+    }
+
+    /// What the transactions that may still land are for.
+    pub fn purposes_in_flight(&self) -> impl Iterator<Item = String> {
+        self.journal
+            .entries
+            .values()
+            .filter(|entry| !entry.included)
+            .filter_map(|entry| entry.purpose.clone())
+    }
+
+    /// Makes the transactions in flight match those `wanted`, which the caller decided on at this view.
+    pub async fn submit(
+        &mut self,
+        view: &View,
+        account: &AccountState,
+        mut wanted: Vec<Tx>,
+        others: Others<'_>,
+    ) -> Result<Round> {
+        let is_lead = matches!(others, Others::ReplaceExcept(_));
+        if is_lead {
+            self.note_included(account.nonce)?;
+        }
+        // A node that answers from a later block than it was asked for would have these sent a second time.
+        let (count, (just_landed, landed_at)) = (wanted.len(), &self.just_landed);
+        wanted.retain(|tx| account.asked_at > *landed_at || !just_landed.contains(&tx.purpose));
+        let held_back = count - wanted.len();
+
+        let rpc = Rpc::only(&view.endpoint);
+        let asked = if is_lead { self.unreceipted.clone() } else { Vec::new() };
+        let receipts = join_all(asked.iter().map(|(nonce, entry, _)| Landed::find(&rpc, *nonce, entry)));
+        let mut market = Market::new(view, account, rpc.clone());
+        let (receipts, mut round) = tokio::join!(receipts, self.assign(wanted, others, &mut market));
+        round.landed = receipts.into_iter().flatten().inspect(Landed::log).collect();
+        if is_lead {
+            let is_found = |nonce: u64| round.landed.iter().any(|landed| landed.nonce == nonce);
+            self.unreceipted.retain(|(nonce, _, since)| !is_found(*nonce) && since.elapsed() < RECEIPT_TIME);
+            round.in_flight += self.unreceipted.len();
+        }
+        round.in_flight += held_back;
+        Ok(round)
+    }
+
+    /// Takes note of the entries that the account's next nonce newly shows included.
+    fn note_included(&mut self, next: u64) -> Result<()> {
+        let included = self.journal.advance(next);
+        self.unreceipted.retain(|(nonce, ..)| *nonce < next);
+        if !included.is_empty() {
+            let purposes = included.iter().flat_map(|(_, entry)| entry.purposes.iter().cloned());
+            self.just_landed = (purposes.collect(), Instant::now());
+            self.unreceipted
+                .extend(included.into_iter().map(|(nonce, entry)| (nonce, entry, Instant::now())));
+            self.journal.save()?;
+        }
+        Ok(())
+    }
+
+    /// Gives each unused nonce a transaction that is wanted, the most urgent first, or else cancels it.
+    async fn assign(&mut self, mut wanted: Vec<Tx>, others: Others<'_>, market: &mut Market<'_>) -> Round {
+        let next = market.next_nonce;
+        let (mut round, in_flight) = (Round::default(), next..self.journal.end(next));
+        round.deferred = self.defer(&mut wanted, &in_flight, market.price());
+        wanted.sort_by_key(|tx| (!tx.goes_first, tx.deadline.unwrap_or(u64::MAX)));
+        let kept = self.keep(&mut wanted, &in_flight);
+        // A transaction cannot land before those with lower nonces, so they all share the nearest deadline.
+        let deadline = kept.values().chain(&wanted).filter_map(|tx| tx.deadline).min();
+
+        let end = in_flight.end.max(next.saturating_add(MAX_IN_FLIGHT));
+        let unhurried_end = next.saturating_add(MAX_UNHURRIED);
+        let has_room = |tx: &Tx, nonce: u64| tx.deadline.is_some() || nonce < unhurried_end;
+        let free = (next..end).filter(|nonce| !kept.contains_key(nonce) && !self.is_spared(*nonce, others));
+        let first_in_line = wanted.iter().zip(free).take_while(|(tx, nonce)| has_room(tx, *nonce));
+        market.simulate_all(self.address(), first_in_line.map(|(tx, _)| tx).collect()).await;
+
+        let mut fresh = wanted.iter().peekable();
+        for nonce in next..end {
+            let mut is_served = true;
+            if let Some(tx) = kept.get(&nonce) {
+                round.failures.extend(self.serve(nonce, Some(tx), deadline, market).await.err());
+            } else if self.is_spared(nonce, others) {
+                market.set_aside(self.journal.entries[&nonce].cost);
+            } else {
+                is_served = false;
+            }
+            while !is_served
+                && round.failures.len() < MAX_FAILURES
+                && let Some(tx) = fresh.next_if(|tx| has_room(tx, nonce))
+            {
+                round.failures.extend(self.serve(nonce, Some(tx), deadline, market).await.err());
+                let entry = self.journal.entries.get(&nonce);
+                is_served = entry.is_some_and(|entry| entry.purpose.as_ref() == Some(&tx.purpose));
+            }
+            if !is_served && !in_flight.contains(&nonce) {
+                break;
+            } else if !is_served {
+                round.failures.extend(self.serve(nonce, None, deadline, market).await.err());
+            }
+            round.in_flight +=
+                usize::from(self.journal.entries.get(&nonce).is_some_and(|entry| !entry.refused));
+        }
+        round
+    }
+
+    /// Sees that this nonce carries `tx`, or else a cancellation, and that the endpoints have it.
+    async fn serve(
+        &mut self,
+        nonce: u64,
+        tx: Option<&Tx>,
+        deadline: Option<u64>,
+        market: &mut Market<'_>,
+    ) -> Result<()> {
+        let old = self.journal.entries.get(&nonce);
+        if let Some(new) = self.offer((nonce, old), tx, deadline, market).await? {
+            debug!(tx = %new.hash(), nonce, max_fee = %new.fees.max, "sending: {}", new.description());
+            self.journal.entries.insert(nonce, new);
+            self.journal.save()?;
+        }
+        let Some(entry) = self.journal.entries.get_mut(&nonce) else { return Ok(()) };
+        market.set_aside(entry.cost);
+        let block = market.head().number;
+        if entry.is_broadcast_due(nonce == market.next_nonce, block) {
+            entry.broadcast(&self.rpc, block).await?;
+        }
+        Ok(())
+    }
+
+    /// Takes out what waits for the gas price to fall below the ceiling. Returns how many those are.
+    fn defer(&self, wanted: &mut Vec<Tx>, in_flight: &Range<u64>, price: u128) -> usize {
+        let count = wanted.len();
+        if self.limits.ceiling.is_some_and(|ceiling| price > ceiling) {
+            let entries = || self.journal.entries.range(in_flight.clone());
+            wanted.retain(|tx| {
+                tx.deadline.is_some() || entries().any(|(_, entry)| entry.purposes.contains(&tx.purpose))
+            });
+        }
+        count - wanted.len()
+    }
+
+    /// Takes out, for each nonce in flight, a transaction with a purpose that the nonce has had. Also drops any
+    /// whose earlier attempt may still land at a nonce that is kept for another.
+    fn keep(&self, wanted: &mut Vec<Tx>, in_flight: &Range<u64>) -> HashMap<u64, Tx> {
+        let (mut kept, mut shadowed) = (HashMap::new(), HashSet::new());
+        for (&nonce, entry) in self.journal.entries.range(in_flight.clone()) {
+            let current = wanted.iter().position(|tx| entry.purpose.as_ref() == Some(&tx.purpose));
+            let place = current.or_else(|| wanted.iter().position(|tx| entry.purposes.contains(&tx.purpose)));
+            if let Some(tx) = place.map(|place| wanted.remove(place)) {
+                shadowed.extend(entry.purposes.iter().filter(|purpose| **purpose != tx.purpose));
+                kept.insert(nonce, tx);
+            }
+        }
+        wanted.retain(|tx| !shadowed.contains(&tx.purpose));
+        kept
+    }
+
+    /// Whether this nonce carries a transaction that is not the caller's to replace.
+    fn is_spared(&self, nonce: u64, others: Others<'_>) -> bool {
+        self.journal.entries.get(&nonce).is_some_and(|entry| match others {
+            Others::ReplaceExcept(spared) => {
+                entry.purpose.as_ref().is_some_and(|purpose| spared.contains(purpose))
+            }
+            Others::Leave => true,
+        })
+    }
+}
