@@ -150,7 +150,7 @@ impl<'a> Narrator<'a> {
                 }
                 let gas = gas.unwrap_or_default();
                 self.spent = (self.spent.0 + gas, self.spent.1 + 1);
-                println!("  {name:<11}{message:<62}{:>10} gas", grouped(gas));
+                println!("  {name:<11}{message:<72}{:>10} gas", grouped(gas));
             }
             self.next_block += 1;
         }

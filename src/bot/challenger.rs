@@ -167,13 +167,14 @@ impl Challenger {
 
     fn log(&mut self, snapshot: &Snapshot, verdicts: &Verdicts) {
         let logged = std::mem::take(&mut self.logged);
-        for ClaimSeat { seat, id, .. } in snapshot.live() {
+        for claim @ ClaimSeat { seat, id, .. } in snapshot.live() {
+            let name = claim.name();
             let Some(&verdict) = verdicts.get(seat) else { continue };
             match verdict {
                 _ if logged.get(&(*seat, *id)) == Some(&verdict) => {}
-                Verdict::True => info!(%id, "claim {seat} is true"),
-                Verdict::False => warn!(%id, "claim {seat} is false"),
-                Verdict::Unknown => info!(%id, "the sources cannot tell yet whether claim {seat} is true"),
+                Verdict::True => info!(%id, "claim {name} is true"),
+                Verdict::False => warn!(%id, "claim {name} is false"),
+                Verdict::Unknown => info!(%id, "the sources cannot tell yet whether claim {name} is true"),
             }
             self.logged.insert((*seat, *id), verdict);
         }
@@ -192,7 +193,7 @@ fn name_threats<'a>(
         let condition =
             if matches!(snapshot.hold(claim), Hold::Held { .. }) { " if it is proven" } else { "" };
         let from = show_time(snapshot.window_end(claim));
-        anyhow!("claim {} {what}, and can be accepted from {from}{condition}", claim.seat)
+        anyhow!("claim {} {what}, and can be accepted from {from}{condition}", claim.name())
     };
     claims.take(MAX_NAMED).map(name).collect()
 }

@@ -118,7 +118,7 @@ impl Relayer {
                 problems.push(anyhow!(
                     "claim {} is {}, and its evidence is not in the data directory; restart with the \
                      --data-dir that made the claim",
-                    claim.seat,
+                    claim.name(),
                     if claim.open_games > 0 { "challenged" } else { "held by an alarm" }
                 ));
             }

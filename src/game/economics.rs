@@ -189,13 +189,13 @@ pub fn exposure(snapshot: &Snapshot) -> Vec<String> {
     let latest_end = |game: &Game| game.moved_at + game.defender_clock + game.challenger_clock;
     let mut stakes = Vec::new();
     for claim in snapshot.pending() {
-        let (seat, window_end) = (claim.seat, snapshot.window_end(claim));
+        let (name, window_end) = (claim.name(), snapshot.window_end(claim));
         let open_window = (*now < window_end).then_some((now + terms.clock, window_end));
         let games = snapshot.games_of(claim).map(|game| (earliest_loss(game, false), latest_end(game)));
         let risk = games.chain(open_window).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         if let Some((back_by, until)) = risk.filter(|_| claim.claimant == *me) {
             stakes.push(format!(
-                "{} of collateral on claim {seat}, until {}; be back before {}",
+                "{} of collateral on claim {name}, until {}; be back before {}",
                 show_amount(terms.collateral),
                 show_time(until),
                 show_time(back_by)
@@ -205,15 +205,15 @@ pub fn exposure(snapshot: &Snapshot) -> Vec<String> {
             && claim.claimant == *me
         {
             stakes.push(format!(
-                "the header of claim {seat}, which an alarm holds; be back before {}",
+                "the header of claim {name}, which an alarm holds; be back before {}",
                 show_time(until)
             ));
         }
         stakes.extend(snapshot.my_games(claim).map(|game| {
             format!(
-                "a bond of {} in game {} on claim {seat}, until {}; be back before {}",
+                "a bond of {} in game {} on claim {name}, until {}; be back before {}",
                 show_amount(terms.bond),
-                game.seat,
+                super::Name::new(game.seat, claim.id),
                 show_time(latest_end(game)),
                 show_time(earliest_loss(game, true))
             )

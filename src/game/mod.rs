@@ -10,6 +10,7 @@ mod defence;
 pub mod drill;
 pub mod economics;
 mod moves;
+mod name;
 pub mod relayer;
 mod state;
 
@@ -17,4 +18,5 @@ pub use alarm::{Alarm, Hold, ProvenAt, Stake};
 pub use claimed::{ClaimedTree, Openings};
 pub use defence::Defence;
 pub use moves::{Action, Move, Node, Predecessor, Target};
+pub use name::Name;
 pub use state::{Accepted, Claim, ClaimSeat, Game, Games, Posted, Snapshot, Subject, Terms, Turn};

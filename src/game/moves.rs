@@ -4,7 +4,7 @@ use std::fmt;
 
 use alloy::primitives::B256;
 
-use super::{Claim, ClaimSeat, Game, Posted, Snapshot, Stake};
+use super::{Claim, ClaimSeat, Game, Name, Posted, Snapshot, Stake};
 use crate::{beacon::Evidence, tree::Position};
 
 /// A node's hash, and the siblings on its way up to some root.
@@ -169,47 +169,52 @@ impl Move {
     /// The move in words, for a tree whose leaf 0 is for `first_period`.
     pub fn describe(&self, first_period: u64) -> String {
         let periods = |at: Position| Periods(first_period + at.start(), first_period + at.end() - 1);
-        let news = |Posted { claim, .. }: &Posted| match claim.size - claim.base_size {
-            0 => format!("slot {}", claim.header.slot),
-            _ => format!(
-                "slot {} and {}",
-                claim.header.slot,
-                Periods(first_period + claim.base_size, first_period + claim.size - 1)
-            ),
+        let news = |Posted { claim, .. }: &Posted| {
+            let (slot, id) = (claim.header.slot, Name::short_id(claim.id()));
+            let new = Periods(first_period + claim.base_size, first_period + claim.size - 1);
+            match claim.size - claim.base_size {
+                0 => format!("slot {slot} (id {id})"),
+                _ => format!("slot {slot} and {new} (id {id})"),
+            }
         };
+        let name = |seat: &u32, claim: &Claim| Name::new(*seat, claim.id());
+        let game = |target: &Target| Name::new(target.game, target.claim_id);
         match self {
             Self::Post(posted) => format!("claim {}", news(posted)),
             Self::PostInstant { posted, .. } => format!("prove {} at once", news(posted)),
-            Self::Accept { seat, .. } => format!("accept claim {seat}"),
-            Self::AcceptAndPost { seat, next, .. } => {
-                format!("accept claim {seat}, and claim {}", news(next))
+            Self::Accept { seat, claim } => format!("accept claim {}", name(seat, claim)),
+            Self::AcceptAndPost { seat, claim, next } => {
+                format!("accept claim {}, and claim {}", name(seat, claim), news(next))
             }
-            Self::AcceptAndWithdraw { seat, .. } => {
-                format!("accept claim {seat}, and collect its collateral")
+            Self::AcceptAndWithdraw { seat, claim } => {
+                format!("accept claim {}, and collect its collateral", name(seat, claim))
             }
-            Self::ChallengeHeader { seat, .. } => format!("challenge the header of claim {seat}"),
-            Self::ChallengeTree { seat, position, .. } => {
-                format!("challenge {} of claim {seat}", periods(*position))
+            Self::ChallengeHeader { seat, claim_id } => {
+                format!("challenge the header of claim {}", Name::new(*seat, *claim_id))
+            }
+            Self::ChallengeTree { seat, claim, position, .. } => {
+                format!("challenge {} of claim {}", periods(*position), name(seat, claim))
             }
             Self::Open { target, descendants } => {
-                format!(
-                    "open {} into {} parts in game {}",
-                    periods(target.position),
-                    descendants.len(),
-                    target.game
-                )
+                let (range, parts) = (periods(target.position), descendants.len());
+                format!("open {range} into {parts} parts in game {}", game(target))
             }
-            Self::Pick { target, picked, .. } => format!("pick {} in game {}", periods(*picked), target.game),
+            Self::Pick { target, picked, .. } => {
+                format!("pick {} in game {}", periods(*picked), game(target))
+            }
             Self::ProveLeaf { target, .. } => {
-                format!("prove the handover to {} in game {}", periods(target.position), target.game)
+                format!("prove the handover to {} in game {}", periods(target.position), game(target))
             }
-            Self::ProveHeader { target, .. } => format!("prove the header in game {}", target.game),
-            Self::Refute { seat, index, .. } => {
-                format!("refute claim {seat} with the true handover to {}", periods(Position::leaf(*index)))
+            Self::ProveHeader { target, .. } => format!("prove the header in game {}", game(target)),
+            Self::Refute { seat, claim, index, .. } => {
+                let period = periods(Position::leaf(*index));
+                format!("refute claim {} with the true handover to {period}", name(seat, claim))
             }
-            Self::Settle { game, .. } => format!("settle game {game}"),
+            Self::Settle { game, claim_id } => format!("settle game {}", Name::new(*game, *claim_id)),
             Self::RaiseAlarm => "raise the alarm".into(),
-            Self::ProveClaim { seat, .. } => format!("prove claim {seat}, which an alarm holds"),
+            Self::ProveClaim { seat, claim, .. } => {
+                format!("prove claim {}, which an alarm holds", name(seat, claim))
+            }
             Self::ReclaimStake { alarm } => format!("reclaim the stake of alarm {alarm}"),
             Self::Withdraw => "withdraw".into(),
         }

@@ -8,7 +8,7 @@ use alloy::{
 };
 use ssz_derive::{Decode, Encode};
 
-use super::{Alarm, ClaimedTree, Hold, Openings, ProvenAt};
+use super::{Alarm, ClaimedTree, Hold, Name, Openings, ProvenAt};
 use crate::{
     beacon::{Fork, ForkTable, Header, SlotClock, period_of},
     tree::{self, Position, Tree},
@@ -153,6 +153,10 @@ pub struct ClaimSeat {
 }
 
 impl ClaimSeat {
+    pub fn name(&self) -> Name {
+        Name::new(self.seat, self.id)
+    }
+
     pub fn claim(&self) -> Option<&Claim> {
         self.posted.as_ref().map(|posted| &posted.claim)
     }

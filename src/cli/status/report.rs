@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use crate::{
     beacon::Header,
     chain::BridgeFile,
-    game::{Alarm, ClaimSeat, Game, Hold, Snapshot, Stake, Subject, Turn},
+    game::{Alarm, ClaimSeat, Game, Hold, Name, Snapshot, Stake, Subject, Turn},
     input::{show_amount, show_seconds, show_time},
 };
 
@@ -247,7 +247,12 @@ impl Status {
         } else if claim.hold == "proven" && !claim.defeated {
             stage += "; proven after an alarm";
         }
-        writeln!(f, "Claim {:<4} {contents}, by {}: {stage}", claim.seat, claim.claimant)?;
+        writeln!(
+            f,
+            "Claim      {}: {contents}, by {}: {stage}",
+            Name::new(claim.seat, claim.id),
+            claim.claimant
+        )?;
         let first = self.games.partition_point(|game| game.claim_seat < claim.seat);
         for game in self.games[first..].iter().take(claim.open_games as usize) {
             let subject =
@@ -262,7 +267,8 @@ impl Status {
                 Some(deadline) => format!("the {mover} must {verb} before {deadline}"),
                 None => format!("the {mover} is out of time, so it can be settled"),
             };
-            writeln!(f, "  Game {:<3} on {subject}, by {}: {stage}", game.seat, game.challenger)?;
+            let name = Name::new(game.seat, claim.id);
+            writeln!(f, "  Game     {name} on {subject}, by {}: {stage}", game.challenger)?;
         }
         Ok(())
     }

@@ -57,7 +57,8 @@ async fn an_urgent_transaction_that_is_swallowed_is_a_fault_with_half_the_time_l
     let monitor = Monitor::of(&challenger).await;
     challenger.logs("sending: challenge the header").await;
     rig.warp(600).await.unwrap();
-    ails(&monitor, "challenge the header of claim 1 is not being included").await;
+    ails(&monitor, &format!("challenge the header of {} is not being included", claim_name(&rig, 1).await))
+        .await;
 
     swallowing.rule(|_, _| None);
     is_well(&monitor).await;

@@ -54,6 +54,12 @@ async fn assert_true(rig: &Rig) -> Snapshot {
     bridge
 }
 
+/// What the logs call the claim that is in this seat now.
+async fn claim_name(rig: &Rig, seat: u32) -> String {
+    let bridge = rig.snapshot(0).await.unwrap();
+    format!("claim {}", bridge.claims.iter().find(|claim| claim.seat == seat).unwrap().name())
+}
+
 async fn transactions(rig: &Rig, player: u8) -> u64 {
     rig.anvil.rpc.call::<U256>("eth_getTransactionCount", (address(player), "pending")).await.unwrap().to()
 }

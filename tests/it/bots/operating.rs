@@ -25,13 +25,10 @@ async fn a_challenger_with_no_key_reports_a_lie() {
     let report =
         eventually("the report", async || monitor.get("health").await.filter(|(status, _)| *status == 503))
             .await;
-    assert!(report.1.contains("claim 1 is false"), "{report:?}");
+    let is_false = format!("{} is false", claim_name(&rig, 1).await);
+    assert!(report.1.contains(&is_false), "{report:?}");
     assert_eq!(monitor.gauge("false_claims").await, Some(1.0));
-    assert!(
-        refusal(&mut rig.command(0, "popos-challenger --watch-only --once"))
-            .await
-            .contains("claim 1 is false")
-    );
+    assert!(refusal(&mut rig.command(0, "popos-challenger --watch-only --once")).await.contains(&is_false));
 
     // With nobody to act on the report, the lie is accepted.
     rig.warp(FOUR_HOURS).await.unwrap();
@@ -75,6 +72,24 @@ async fn metrics_and_status_show_a_game_and_the_alert_rules_use_only_those() {
     let names =
         rules.split(|c: char| !c.is_ascii_lowercase() && c != '_').filter(|word| word.starts_with("popos_"));
     assert!(names.inspect(|name| assert!(page.contains(&format!("\n{name}")), "{name}")).count() > 8);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_claim_keeps_its_name_and_the_next_in_its_seat_has_another() {
+    let rig = deployed(3, "").await;
+    let mut names = Vec::new();
+    for (player, line) in [(LIAR, "popos drill --once --lie committee:2"), (RELAYER, "popos-relayer --once")]
+    {
+        let posting = rig.run(player, line).await.unwrap();
+        let name = claim_name(&rig, 1).await;
+        assert!(posting.contains(&format!("(id {})", name.trim_start_matches("claim 1-"))), "{posting}");
+        assert!(rig.run(0, "popos status").await.unwrap().contains(name.trim_start_matches("claim")));
+        let log = rig.run(CHALLENGER, "popos-challenger --once").await.unwrap();
+        assert!(log.contains(&format!("{name} is {}", player == RELAYER)), "{log}");
+        assert_eq!(log.matches("claim 1").count(), log.matches(&name).count(), "{log}");
+        names.push(name);
+    }
+    assert_ne!(names[0], names[1]);
 }
 
 #[tokio::test(flavor = "multi_thread")]

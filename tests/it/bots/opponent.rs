@@ -151,7 +151,7 @@ async fn copies_of_a_true_block_that_has_no_bootstrap_cost_nothing() {
 
     let log =
         rig.run(CHALLENGER, &format!("popos-challenger --once --beacon {}", source.url())).await.unwrap();
-    assert!(log.contains("INFO claim 30 is true"), "{log}");
+    assert!(log.contains(&format!("INFO {} is true", claim_name(&rig, 30).await)), "{log}");
     assert_eq!(transactions(&rig, CHALLENGER).await, 0);
 }
 
@@ -214,7 +214,7 @@ async fn a_claim_whose_event_is_dropped_is_found_among_hundreds_of_seats() {
     let silent = Proxy::start(&rig.anvil.url).await;
     let challenger =
         Running::start(&mut rig.command(CHALLENGER, &format!("popos-challenger --rpc {}", silent.url())));
-    challenger.logs("INFO claim 300 is true").await;
+    challenger.logs(&format!("INFO {} is true", claim_name(&rig, 300).await)).await;
 
     silent.rule(|method, _| (method == "eth_getLogs").then(|| proxy::result(json!([]))));
     rig.warp(FOUR_HOURS).await.unwrap();

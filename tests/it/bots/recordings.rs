@@ -91,12 +91,12 @@ async fn on_mainnet_history_two_liars_are_slashed_and_the_truth_is_defended() {
     run(LIAR, "popos drill --once --lie committee:1370").await;
     run(HEADER_LIAR, "popos drill --once --lie header").await;
 
-    let mut log = String::new();
+    let (mut log, lie) = (String::new(), claim_name(&rig, 2).await);
     for _ in 0..3 {
         log += &run(CHALLENGER, "popos-challenger --once").await;
         run(LIAR, "popos drill --once --lie committee:1370").await;
     }
-    assert!(log.contains("refute claim 2 with the true handover to period 1370"), "{log}");
+    assert!(log.contains(&format!("refute {lie} with the true handover to period 1370")), "{log}");
     run(HEADER_LIAR, "popos drill --once --lie header").await;
     rig.warp(3600).await.unwrap();
     run(CHALLENGER, "popos-challenger --once").await;

@@ -33,7 +33,9 @@ async fn sigterm_names_the_stakes_and_a_directory_has_one_user() {
     let snapshot = rig.snapshot(0).await.unwrap();
     let until = popos::input::show_time(snapshot.window_end(&snapshot.claims[0]));
     assert!(
-        relayer.log().contains(&format!("1 ETH of collateral on claim 1, until {until}")),
+        relayer
+            .log()
+            .contains(&format!("1 ETH of collateral on {}, until {until}", claim_name(&rig, 1).await)),
         "{}",
         relayer.log()
     );
@@ -87,7 +89,11 @@ async fn a_challenger_that_starts_late_hears_a_slow_node_out() {
         None
     });
     let log = rig.run(CHALLENGER, &format!("popos-challenger --once --beacon {}", slow.url())).await.unwrap();
-    assert!(log.contains("cannot tell yet") && log.contains("claim 1 is true"), "{log}");
+    assert!(
+        log.contains("cannot tell yet")
+            && log.contains(&format!("INFO {} is true", claim_name(&rig, 1).await)),
+        "{log}"
+    );
     assert_eq!(transactions(&rig, CHALLENGER).await, 0);
 }
 
