@@ -58,7 +58,8 @@ pub struct Network {
 }
 
 impl Network {
-    /// `mainnet`, `sepolia` or `hoodi`.
+    /// `mainnet`, `sepolia` or `hoodi`, with the forks that have taken place. A bridge cannot take a fork back,
+    /// and one that is only scheduled may be withdrawn.
     pub fn built_in(name: &str) -> Option<Self> {
         let (chain_id, genesis_time, genesis_validators_root, epochs, altair, step): (
             _,
@@ -86,9 +87,9 @@ impl Network {
             ),
             "hoodi" => (
                 560_048,
-                1_742_212_800,
+                1_742_213_400,
                 b256!("212f13fc4df078b6cb7db228f1c8307566dcecf900867401a92023d7ba99cb5f"),
-                &[0, 0, 0, 0, 2048, 50_688, 132_352],
+                &[0, 0, 0, 0, 2048, 50_688],
                 0x2000_0910,
                 0x1000_0000,
             ),

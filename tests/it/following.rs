@@ -43,6 +43,21 @@ async fn every_recording_verifies_to_what_is_expected() {
     }
 }
 
+/// The times are those that the execution clients have for Prague, Osaka and Amsterdam, so they check the genesis.
+#[test]
+fn the_forks_of_built_in_networks_begin_when_they_did() {
+    for (name, times) in [
+        ("mainnet", &[1_746_612_311, 1_764_798_551][..]),
+        ("sepolia", &[1_741_159_776, 1_760_427_360, 1_791_294_816]),
+        ("hoodi", &[1_742_999_832, 1_761_677_592]),
+    ] {
+        let network = Network::built_in(name).unwrap();
+        let clock = network.slot_clock(&network.genesis.unwrap());
+        let since_electra = network.schedule.iter().filter(|fork| fork.0 >= ForkName::Electra);
+        assert_eq!(Vec::from_iter(since_electra.map(|fork| clock.time_of(fork.1 * 32))), times, "{name}");
+    }
+}
+
 #[test]
 fn built_in_networks_agree_with_their_standard_configs() {
     let Some(root) = fixtures() else { return };
