@@ -31,8 +31,9 @@ const METHOD_NOT_FOUND: i64 = -32601;
 
 #[derive(Debug, thiserror::Error)]
 #[error(
-    "{cause}. An ordinary node keeps the state of its last 128 blocks or so; \
-     a proof at block {number} needs an archive node"
+    "{cause}. A proof at block {number} needs an archive node or a longer proof window, and most clients \
+     prove old blocks only when told to: give reth --rpc.eth-proof-window, Erigon \
+     --prune.include-commitment-history, or geth --history.trienode"
 )]
 pub struct NeedsArchive {
     number: u64,

@@ -90,5 +90,12 @@ async fn a_node_without_old_state_walks_a_short_way_and_otherwise_asks_for_an_ar
     let near = chain.node().leg(accepted.clone(), accepted.number - 30).await.unwrap();
     assert_proves(&chain, &near, accepted.number - 30).await;
     let far = chain.node().leg(accepted.clone(), 2).await.err().unwrap();
-    assert!(far.to_string().contains("needs an archive node"), "{far:#}");
+    for advice in [
+        "an archive node",
+        "--rpc.eth-proof-window",
+        "--prune.include-commitment-history",
+        "--history.trienode",
+    ] {
+        assert!(far.to_string().contains(advice), "{far:#}");
+    }
 }
