@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use alloy::primitives::B256;
+use alloy::primitives::{B256, FixedBytes};
 use rayon::prelude::*;
 
 use crate::{
@@ -40,6 +40,8 @@ pub enum Clue {
 pub enum Rejection {
     #[error("the update for period {0} is invalid: {1}")]
     Invalid(u64, Error),
+    #[error("the update for period {0} is signed under fork {1}, which the fork table lacks")]
+    UnknownFork(u64, FixedBytes<4>),
     #[error("two final handovers from period {0} conflict, so that committee's keys are in dishonest hands")]
     Conflict(u64),
 }
@@ -186,6 +188,8 @@ impl History {
             .collect();
 
         let (mut proven, mut rejections) = (Vec::new(), Vec::new());
+        // Looking for an unknown fork takes a dozen pairings, so a page of forgeries gets only one look.
+        let mut has_looked = false;
         for ((copies, &update), guess) in copies().zip(&distinct).zip(guesses) {
             let period = update.period();
             let Some(committee) = self.committee(period) else { continue };
@@ -194,7 +198,15 @@ impl History {
                 (_, Some(keys)) => update.verify(&self.forks, keys),
                 (_, None) => continue,
             };
-            let taken = verified.map_err(|error| Rejection::Invalid(period, error)).and_then(|verified| {
+            let reject = |error: Error| {
+                let should_look = !error.is_weakness() && !std::mem::replace(&mut has_looked, true);
+                let keys = self.keys.get(&period).filter(|_| should_look);
+                match keys.and_then(|keys| update.unknown_fork(&self.forks, keys)) {
+                    Some(version) => Rejection::UnknownFork(period, version),
+                    None => Rejection::Invalid(period, error),
+                }
+            };
+            let taken = verified.map_err(reject).and_then(|verified| {
                 proven.push(Proven { update: update.clone(), committee, verified: verified.clone() });
                 self.take(update, verified)
             });

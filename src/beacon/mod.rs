@@ -7,12 +7,14 @@
 pub mod block;
 mod bls;
 mod committee;
+mod config;
 mod evidence;
 mod forks;
 mod header;
 #[doc(hidden)]
 pub mod merkle;
 mod network;
+mod unknown_fork;
 mod update;
 #[doc(hidden)]
 pub mod wire;

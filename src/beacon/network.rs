@@ -1,13 +1,8 @@
 //! Source chains: the built-in ones, and any other from its `config.yaml`.
 
-use std::collections::BTreeMap;
-
 use alloy::primitives::{B256, FixedBytes, b256};
 use anyhow::{Context, Result, bail, ensure};
-use serde::{
-    Deserialize, Deserializer, Serialize,
-    de::{IgnoredAny, MapAccess, Visitor},
-};
+use serde::{Deserialize, Serialize};
 
 use super::{Fork, ForkName, ForkTable};
 use crate::input::{self, lenient};
@@ -107,9 +102,9 @@ impl Network {
         })
     }
 
-    /// Reads a network's standard `config.yaml`.
+    /// Reads a network's standard `config.yaml`, or a node's reply to `/eth/v1/config/spec`.
     pub fn from_config(yaml: &str) -> Result<Self> {
-        let values = serde_yaml_ng::Deserializer::from_str(yaml).deserialize_map(Settings)?;
+        let values = super::config::read(yaml)?;
         let number =
             |key: &str| values.get(key).map(|value| input::number::<u64>(value).context(key.to_owned()));
 
@@ -167,29 +162,5 @@ impl Network {
 
     pub fn slot_clock(&self, genesis: &Genesis) -> SlotClock {
         SlotClock { genesis_time: genesis.genesis_time, seconds_per_slot: self.seconds_per_slot }
-    }
-}
-
-/// Collects the settings that matter as text, since YAML would read `0x01000000` as a number.
-struct Settings;
-
-impl<'de> Visitor<'de> for Settings {
-    type Value = BTreeMap<String, String>;
-
-    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str("lines of the form `KEY: value`")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-        const KEYS: [&str; 4] = ["PRESET_BASE", "SECONDS_PER_SLOT", "SLOT_DURATION_MS", "DEPOSIT_CHAIN_ID"];
-        let mut values = BTreeMap::new();
-        while let Some(key) = map.next_key::<String>()? {
-            if !(KEYS.contains(&&*key) || key.ends_with("_FORK_EPOCH") || key.ends_with("_FORK_VERSION")) {
-                map.next_value::<IgnoredAny>()?;
-            } else if values.insert(key.clone(), map.next_value()?).is_some() {
-                return Err(serde::de::Error::custom(format!("{} is set twice", input::quote(&key))));
-            }
-        }
-        Ok(values)
     }
 }

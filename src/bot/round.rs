@@ -157,6 +157,7 @@ impl<R: Role> Bot<R> {
                 self.reader.rpc.names()
             )
         }));
+        ailments.extend(inputs.news.ailment.clone());
         if !orders.problems.is_empty()
             || !sent.failures.is_empty()
             || memory.inclusion.has_waited(PRICING_TIME)

@@ -27,6 +27,8 @@ const NETWORK_CHECK_TIMEOUT: Duration = Duration::from_secs(2);
 const JUMP_SLOTS: u64 = 8;
 /// How long a header that no endpoint shows any more is remembered, in case one shows it again.
 const HEADER_MEMORY: Duration = Duration::from_secs(60);
+const STEWARD_ADVICE: &str = "the bridge stands still until its steward has added the fork with `popos steward \
+    propose` and the timelock has passed; without a steward, deploy a new bridge";
 
 pub struct Watch {
     /// Asks the sources nothing, for a role that does not care what is true.
@@ -45,6 +47,8 @@ pub(super) struct News {
     /// Whether some source is still being asked, or will be in a moment.
     pub is_busy: bool,
     pub problems: Vec<Error>,
+    /// What makes the bot unhealthy, and is no reason for a single run to fail.
+    pub ailment: Option<String>,
     /// Each source's name, and how many times it has failed.
     pub faults: Vec<(String, u64)>,
     /// A fork that some node schedules after the last one that the contract's table has.
@@ -117,6 +121,7 @@ impl Watch {
         let following = self.following.get_or_insert_with(|| {
             let mut state = State::new(&self.sources, needs.anchored(lead));
             state.set_own_nodes(&self.own_nodes);
+            state.fork_advice = STEWARD_ADVICE;
             Following::new(state, needs.anchor, lead.now)
         });
         following.ask(needs, lead);
@@ -127,11 +132,19 @@ impl Watch {
         }
 
         let (status, history) = following.shared.status();
-        let Status { is_informed, is_busy, problem, faults, missing_fork, .. } = status.clone();
+        let Status { is_informed, is_busy, problem, clue_problem, faults, missing_fork, .. } = status.clone();
         let warned_of = std::mem::replace(&mut following.status, status).missing_fork;
         if self.is_asleep {
             let problems = Vec::new();
-            return News { history, is_informed: true, is_busy: false, problems, faults, missing_fork };
+            return News {
+                history,
+                is_informed: true,
+                is_busy: false,
+                problems,
+                ailment: None,
+                faults,
+                missing_fork,
+            };
         }
         if let Some(ScheduledFork { epoch, version }) = missing_fork.filter(|_| missing_fork != warned_of) {
             warn!(
@@ -142,7 +155,7 @@ impl Watch {
         let alarm = is_broken(lead, &history)
             .then(|| anyhow!("the bridge has accepted what the source chain contradicts; stop using it"));
         let problems = alarm.into_iter().chain(problem.map(Error::msg)).collect();
-        News { history, is_informed, is_busy, problems, faults, missing_fork }
+        News { history, is_informed, is_busy, problems, ailment: clue_problem, faults, missing_fork }
     }
 
     /// Resolves once [`tell`](Self::tell) has something new to say. Cancel-safe.
@@ -213,6 +226,7 @@ impl Following {
             }
             (state.hints, state.poll) = (needs.hints.clone(), Some(needs.poll));
             state.current_period = needs.current_period;
+            state.current_slot = lead.terms.slot_clock.slot_at(lead.now);
         });
         self.needs = Some(needs);
     }

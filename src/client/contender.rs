@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use alloy::primitives::B256;
+use alloy::primitives::{B256, FixedBytes};
 
 use super::{
     Settings,
@@ -10,9 +10,10 @@ use super::{
     report::{Fate, Fault},
 };
 use crate::{
-    beacon::{Evidence, ForkTable, Header, SlotClock, merkle, period_of},
+    beacon::{Evidence, Fork, ForkName, ForkTable, Header, SlotClock, merkle, period_of},
     input::show_time,
     prover::wire::Claim,
+    source::NETWORK_ADVICE,
 };
 
 /// How far the client's clock may lag. This only bounds a claim's size, so it can afford to be lenient.
@@ -31,6 +32,8 @@ pub struct Contender<'a> {
     /// Headers before this time are stale.
     oldest: u64,
     fault: &'a OnceLock<Fault>,
+    /// A fork that the table lacks, under which it has shown a signature.
+    unknown_fork: OnceLock<FixedBytes<4>>,
 }
 
 impl<'a> Contender<'a> {
@@ -58,14 +61,23 @@ impl<'a> Contender<'a> {
         if checkpoint.root() != settings.checkpoint {
             return Err(Fate::Foreign.because(format!("it starts from the checkpoint {}", checkpoint.root())));
         }
-        let index = forks.at(checkpoint.slot).map_err(|error| Fate::Foreign.because(error))?;
-        if !merkle::proves(
-            &anchor.branch,
-            anchor.committee,
-            index.current_committee_index(),
-            checkpoint.state_root,
-        ) {
-            return Err(Fate::Lied.because("its first committee is not the checkpoint's"));
+        let fork = forks.at(checkpoint.slot).map_err(|error| Fate::Foreign.because(error))?;
+        let is_proven = |fork: &Fork| {
+            merkle::proves(
+                &anchor.branch,
+                anchor.committee,
+                fork.current_committee_index(),
+                checkpoint.state_root,
+            )
+        };
+        if !is_proven(fork) {
+            let mut lacking = ForkName::ALL.iter().skip(settings.network.schedule.len());
+            return Err(match lacking.find(|name| is_proven(&name.entry(0, fork.version))) {
+                Some(name) => Fate::Undecided.because(format!(
+                    "the checkpoint is past the fork {name:?}, which --network lacks; {NETWORK_ADVICE}"
+                )),
+                None => Fate::Lied.because("its first committee is not the checkpoint's"),
+            });
         }
 
         let signed_at = clock.time_of(proof.signature_slot);
@@ -82,7 +94,8 @@ impl<'a> Contender<'a> {
         }
 
         let oldest = now.saturating_sub(settings.max_age);
-        let contender = Self { remote, claim, size, forks, clock, oldest, fault };
+        let contender =
+            Self { remote, claim, size, forks, clock, oldest, fault, unknown_fork: OnceLock::new() };
         contender.check_age(WITNESS_GRACE).map(|()| contender)
     }
 
@@ -103,14 +116,32 @@ impl<'a> Contender<'a> {
         &self.forks
     }
 
+    pub fn unknown_fork(&self) -> Option<FixedBytes<4>> {
+        self.unknown_fork.get().copied()
+    }
+
     /// The committee of `leaf`, if the handover leads to it from `previous`.
+    ///
+    /// One that `previous` signed under an unknown fork cannot be judged, and passes. If it cost an honest prover
+    /// its game, a liar that departs later would be left to win. So the sync fails instead, unless this side loses
+    /// an earlier game: nobody beats it here, and whatever it claims next is signed under that fork too.
     pub fn verify_handover(&self, leaf: u64, previous: B256, handover: &Evidence) -> Result<B256, Fault> {
-        let verified = handover.verify_handover(&self.forks, self.period(leaf) - 1, previous);
-        verified.map(|handover| handover.next_committee).map_err(|error| self.bad_handover(leaf, error))
+        match handover.verify_handover(&self.forks, self.period(leaf) - 1, previous) {
+            Ok(handover) => Ok(handover.next_committee),
+            Err(_) if self.note_unknown_fork(previous, handover).is_some() => Ok(handover.leaf),
+            Err(error) => Err(self.bad_handover(leaf, error)),
+        }
     }
 
     pub fn bad_handover(&self, leaf: u64, why: impl std::fmt::Display) -> Fault {
         Fate::Lied.because(format!("its handover to period {} is invalid: {why}", self.period(leaf)))
+    }
+
+    /// If `committee` signed the evidence under a fork that the table lacks, the fault that says so.
+    pub fn note_unknown_fork(&self, committee: B256, evidence: &Evidence) -> Option<Fault> {
+        let version = evidence.unknown_fork(&self.forks, committee)?;
+        self.unknown_fork.get_or_init(|| version);
+        Some(Fate::Undecided.because(format!("it follows fork {version}, which --network lacks")))
     }
 
     /// Makes it show that `committee` follows `previous`. Only the checkpoint's follows none.
@@ -130,9 +161,12 @@ impl<'a> Contender<'a> {
 
     /// Its header, if this committee signed for it and it is fresh.
     pub fn verify_header(&self, committee: B256) -> Result<Header, Fault> {
-        let header = (self.claim.finality_proof)
-            .verify_finality(&self.forks, self.period(self.size - 1), committee)
-            .map_err(|error| Fate::Lied.because(format!("its finality proof is invalid: {error}")))?;
+        let proof = &self.claim.finality_proof;
+        let header =
+            proof.verify_finality(&self.forks, self.period(self.size - 1), committee).map_err(|error| {
+                let lie = || Fate::Lied.because(format!("its finality proof is invalid: {error}"));
+                self.note_unknown_fork(committee, proof).unwrap_or_else(lie)
+            })?;
         if header.slot < self.claim.anchor.checkpoint.slot {
             return Err(too_early());
         }

@@ -53,12 +53,17 @@ async fn extend(tree: &mut Tree, contender: &Contender<'_>, batch: u64) -> Resul
         let handovers = contender.remote.handovers(leaf, batch.min(contender.size - leaf)).await?;
         let (forks, period) = (contender.forks().clone(), contender.period(leaf - 1));
         let previous = tree.committees().last().copied().unwrap_or_default();
-        let verifying = tokio::task::spawn_blocking(move || verify(&forks, period, previous, &handovers));
-        let (committees, error) = verifying.await.map_err(|error| Fate::Undecided.because(error))?;
+        let verifying =
+            tokio::task::spawn_blocking(move || (verify(&forks, period, previous, &handovers), handovers));
+        let ((committees, error), handovers) =
+            verifying.await.map_err(|error| Fate::Undecided.because(error))?;
 
+        let (invalid, signers) =
+            (handovers.get(committees.len()), committees.last().copied().unwrap_or(previous));
         committees.into_iter().for_each(|committee| tree.push(committee));
-        if let Some(error) = error {
-            return Err(contender.bad_handover(tree.size(), error));
+        if let Some((error, handover)) = error.zip(invalid) {
+            let lie = || contender.bad_handover(tree.size(), error);
+            return Err(contender.note_unknown_fork(signers, handover).unwrap_or_else(lie));
         }
     }
     let behind = || Fate::Stale.because("its tree ends before committees that are already proven");

@@ -148,6 +148,10 @@ impl Client {
         let contenders: Vec<_> = join_all(admitted).await.into_iter().flatten().collect();
 
         let found = find(self.settings.method, self.tree.clone(), &contenders).await;
+        let found = found.map_err(|failure| match failure {
+            Failure::Equivocation(_) => failure,
+            _ => contenders.iter().find_map(Contender::unknown_fork).map_or(failure, Failure::UnknownFork),
+        });
         let outcome = found.map(|(tree, header)| {
             // One committee back, for provers that have not yet seen the last one sign.
             let start = tree.size().saturating_sub(2).max(tree.start());

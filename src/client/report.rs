@@ -2,9 +2,13 @@
 
 use std::fmt;
 
+use alloy::primitives::FixedBytes;
 use serde::Serialize;
 
-use crate::beacon::{Genesis, Header};
+use crate::{
+    beacon::{Genesis, Header},
+    source::NETWORK_ADVICE,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -23,7 +27,7 @@ pub enum Fate {
     Garbled,
     /// Its reply did not come whole and in time.
     Silent,
-    /// The sync failed before this prover did.
+    /// The sync failed before this prover did, or it follows a fork that the client cannot verify.
     Undecided,
 }
 
@@ -69,6 +73,8 @@ pub enum Failure {
          in dishonest hands; trust neither"
     )]
     Equivocation(u64),
+    #[error("the chain has passed fork {0}, which --network lacks; {NETWORK_ADVICE}")]
+    UnknownFork(FixedBytes<4>),
 }
 
 #[derive(Clone, Debug)]

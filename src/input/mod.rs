@@ -2,7 +2,12 @@
 
 pub mod lenient;
 
-use std::{fs::File, io::Read, path::Path, str::FromStr};
+use std::{
+    fs::File,
+    io::Read,
+    path::{Path, PathBuf},
+    str::FromStr,
+};
 
 use alloy::primitives::{
     Address, B256, U256, hex,
@@ -14,6 +19,27 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 /// The most that a configuration file, `bridge.json` or keystore may hold.
 const MAX_SETTINGS_BYTES: u64 = 1 << 20;
 const MAX_QUOTE_CHARS: usize = 200;
+
+/// A path as a shell would take it, since none has seen those in a settings file or after `=`.
+pub fn path(typed: impl AsRef<Path>) -> Result<PathBuf> {
+    let typed = typed.as_ref();
+    if let Ok(below) = typed.strip_prefix("~") {
+        let home = std::env::home_dir().filter(|home| home.is_absolute());
+        return Ok(home.context("`~` needs a home folder; set HOME, or write the path in full")?.join(below));
+    }
+    // Taken as written, `~alice/data` or `$HOME/data` would make a folder of that odd name.
+    let first = Path::new(typed.iter().next().unwrap_or_default());
+    ensure!(
+        !matches!(first.as_os_str().as_encoded_bytes(), [b'~' | b'$', ..]) || first.exists(),
+        "a path may start with `~/`, but not with `~NAME` or a variable; write it in full"
+    );
+    Ok(typed.into())
+}
+
+/// Whether a variable counts as unset. Unit files and compose files leave empty those that nobody filled in.
+pub fn is_blank(value: &std::ffi::OsStr) -> bool {
+    value.as_encoded_bytes().trim_ascii().is_empty()
+}
 
 /// Reads a whole file, refusing one of more than `limit` bytes.
 pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
@@ -105,6 +131,8 @@ pub fn amount(text: &str) -> Result<u128> {
         "gwei" => 9,
         "wei" => 0,
         "" => bail!("an amount needs a unit: write it like 0.5eth, 20gwei or 1000wei"),
+        // Anything longer than a unit may be a secret in the wrong place.
+        _ if unit.len() > 12 => bail!("unknown unit: use eth, gwei or wei"),
         _ => bail!("unknown unit `{}`: use eth, gwei or wei", quote(unit)),
     };
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));

@@ -79,6 +79,11 @@ pub fn is_lacking(error: &anyhow::Error) -> bool {
     status_of(error).is_some_and(|status| matches!(status.as_u16(), 400 | 404 | 500 | 501))
 }
 
+/// Whether the error is one that a node gives while it is syncing.
+pub fn may_be_syncing(error: &anyhow::Error) -> bool {
+    is_lacking(error) || status_of(error) == Some(StatusCode::SERVICE_UNAVAILABLE)
+}
+
 /// Whether the error is one after which the endpoint rests, so that asking again may mend it.
 pub fn is_outage(error: &anyhow::Error) -> bool {
     error.is::<NetError>() && status_of(error).is_none_or(|status| matches!(status.as_u16(), 429 | 502..=504))

@@ -76,11 +76,13 @@ impl Examiner {
                 }
             };
             self.shared.edit(|state| {
-                let outages = &mut state.sources[self.place].outages;
+                let tracked = &mut state.sources[self.place];
                 if contacts.contains(&Contact::Made) {
-                    *outages = 0;
+                    if std::mem::take(&mut tracked.outages) >= PASSING_FAILURES && !tracked.is_reported {
+                        tracked.log_recovery();
+                    }
                 } else if contacts.contains(&Contact::Outage) {
-                    *outages = outages.saturating_add(1);
+                    tracked.outages = tracked.outages.saturating_add(1);
                     state.clue_version += 1;
                 }
             });
@@ -269,11 +271,17 @@ impl Examiner {
             let tracked = &mut state.sources[self.place];
             if let Some(fault) = &fault {
                 tracked.log_fault(fault);
+                tracked.clue_fault = Some(format!("{fault:#}"));
             }
             let before = tracked.misses.get(&clue).map_or(0, |miss| miss.count);
             let wait = (FIRST_RETRY * (1 << before.min(10))).min(LAST_RETRY).max(poll);
             let is_passing = is_outage && before < PASSING_FAILURES;
-            let miss = Miss { count: before.saturating_add(1), is_passing, retry_at: Instant::now() + wait };
+            let miss = Miss {
+                count: before.saturating_add(1),
+                is_passing,
+                is_fault: fault.is_some(),
+                retry_at: Instant::now() + wait,
+            };
             tracked.misses.insert(clue, miss);
         });
         if is_outage { Contact::Outage } else { Contact::Made }

@@ -6,7 +6,10 @@ use alloy::primitives::B256;
 use anyhow::{Result, anyhow};
 
 use super::{Node, ScheduledFork, Shared, Source, State, Status, state::PAGE_TIMEOUT};
-use crate::{beacon::Header, history::History};
+use crate::{
+    beacon::{Header, SLOTS_PER_PERIOD},
+    history::History,
+};
 
 pub struct Follower {
     shared: Arc<Shared>,
@@ -38,7 +41,7 @@ impl Follower {
     /// part; the history keeps what it gained anyway.
     pub async fn sync(&mut self, current: u64) -> Result<()> {
         let status = self.run(|state| {
-            state.current_period = current;
+            (state.current_period, state.current_slot) = (current, current.saturating_mul(SLOTS_PER_PERIOD));
             state.round += 1;
             state.set_headers(Arc::default());
         });

@@ -1,5 +1,6 @@
 //! Where light-client data comes from. No source is trusted: all that they say is verified.
 
+mod checkpoint;
 mod client;
 mod examine;
 mod follower;
@@ -10,7 +11,7 @@ mod shared;
 mod state;
 mod sync;
 
-use std::{fmt, path::Path, sync::Arc, time::Duration};
+use std::{fmt, sync::Arc, time::Duration};
 
 use alloy::primitives::B256;
 use anyhow::{Context, Result, ensure};
@@ -25,6 +26,10 @@ use crate::{
     beacon::{Bootstrap, Genesis, Network, Update},
     input,
 };
+
+/// What to do about a fork that `--network` lacks.
+pub(crate) const NETWORK_ADVICE: &str =
+    "pass the network's current config.yaml as --network, or upgrade popos";
 
 /// A Beacon API URL, or a folder of saved replies. Errors leave it to the caller to name the source.
 pub enum Source {
@@ -42,19 +47,20 @@ impl Source {
         let looks_like_url =
             source.contains([':', '@', '?']) || source.split('/').next().is_some_and(is_host);
         let shown = if looks_like_url { "one beacon source".into() } else { input::quote(source) };
-        ensure!(
-            Path::new(source).is_dir(),
-            "{shown} is neither a folder nor a URL that starts with http(s)://"
-        );
-        Ok(Self::Recording(Arc::new(Recording::new(source.into()))))
+        let folder = input::path(source)?;
+        ensure!(folder.is_dir(), "{shown} is neither a folder nor a URL that starts with http(s)://");
+        Ok(Self::Recording(Arc::new(Recording::new(folder))))
     }
 
+    /// Blank entries are passed over, such as the one after a list's trailing comma.
     pub fn all(sources: &[String]) -> Result<Vec<Self>> {
+        let given = sources.iter().filter(|source| !source.trim().is_empty());
+        let sources: Vec<Self> = given.map(|source| Self::new(source)).collect::<Result<_>>()?;
         ensure!(
             !sources.is_empty(),
             "no source is given: pass --beacon with a Beacon API URL or a recording"
         );
-        sources.iter().map(|source| Self::new(source)).collect()
+        Ok(sources)
     }
 
     /// A node's further routes, which a recording lacks.
@@ -99,6 +105,13 @@ impl Source {
         }
     }
 
+    /// Fails if it is a node that says that it is still syncing, which explains whatever it lacks.
+    async fn check_synced(&self) -> Result<()> {
+        let Some(node) = self.node() else { return Ok(()) };
+        ensure!(!node.is_syncing().await, "it is still syncing; wait for it");
+        Ok(())
+    }
+
     /// How much of its backoff is left.
     pub fn rest_left(&self) -> Duration {
         self.node().map_or(Duration::ZERO, |node| node.endpoint().rest_left())
@@ -134,17 +147,22 @@ fn is_host(text: &str) -> bool {
     text.contains('.') && !text.starts_with('.')
 }
 
-/// What `--network` names: a built-in network, or the path of a `config.yaml`.
+/// What `--network` names: a built-in network, or the path of a `config.yaml` or of a node's saved spec.
 pub fn network(name: &str) -> Result<Network> {
     if let Some(network) = Network::built_in(name) {
         return Ok(network);
     }
-    let (path, shown) = (Path::new(name.trim()), input::quote(name));
+    // A node's URL, given here by mistake, may hold a secret.
+    ensure!(
+        !name.contains("://"),
+        "a network is a name or a file; save the node's /eth/v1/config/spec, and pass that"
+    );
+    let (path, shown) = (input::path(name.trim())?, input::quote(name));
     ensure!(
         path.is_file(),
         "unknown network `{shown}`: use mainnet, sepolia, hoodi or the path of a config.yaml"
     );
-    Network::from_config(&input::read_text(path)?)
+    Network::from_config(&input::read_text(&path)?)
         .with_context(|| format!("{shown} is no usable network config"))
 }
 

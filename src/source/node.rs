@@ -15,7 +15,7 @@ use super::client::{Client, is_lacking, is_outage, optional, status_of};
 use crate::{
     beacon::{BeaconHeader, Bootstrap, Genesis, Update, block::BlockLayout, wire},
     input::lenient::{hex, number},
-    net::Endpoint,
+    net::{Endpoint, NetError},
 };
 
 /// The most updates that a node sends at once.
@@ -94,9 +94,14 @@ impl Node {
         }
     }
 
+    /// `None` while the node has none, as for a moment after a restart.
     pub async fn finality_update(&self) -> Result<Option<Update>> {
         let route = "eth/v1/beacon/light_client/finality_update";
-        optional(self.client.ssz_or_json(route, &[], wire::finality_update).await)
+        let decode = |reply: &[u8]| (!reply.is_empty()).then(|| wire::finality_update(reply)).transpose();
+        match optional(self.client.ssz_or_json(route, &[], decode).await) {
+            Err(error) if says_none_yet(&error) => Ok(None),
+            result => result.map(Option::flatten),
+        }
     }
 
     /// The header of the block with this root, or at this slot.
@@ -172,6 +177,14 @@ impl Node {
 #[derive(Deserialize)]
 struct Signed<T> {
     message: T,
+}
+
+/// Lodestar answers 500 where the others answer 404. Only its words tell that from a fault.
+fn says_none_yet(error: &anyhow::Error) -> bool {
+    let Some(NetError::Status { text, .. }) = error.downcast_ref() else { return false };
+    let text = text.to_lowercase();
+    is_lacking(error)
+        && ["no finality update", "update not available"].iter().any(|words| text.contains(words))
 }
 
 /// Nodes and providers refuse what they lack with all kinds of statuses, and none of those is a fault.

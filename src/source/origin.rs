@@ -4,8 +4,8 @@ use alloy::primitives::B256;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use tracing::warn;
 
-use super::{ScheduledFork, Source};
-use crate::beacon::{Bootstrap, Committee, Error, ForkTable, Header, Network, SlotClock, period_of};
+use super::{NETWORK_ADVICE as ADVICE, ScheduledFork, Source, checkpoint, client::may_be_syncing};
+use crate::beacon::{Bootstrap, Committee, Error, ForkTable, Genesis, Header, Network, SlotClock};
 
 pub struct Origin {
     pub forks: ForkTable,
@@ -18,69 +18,84 @@ pub struct Origin {
 
 impl Origin {
     /// Takes the first source that has the checkpoint, and holds the network's forks against every node's.
+    /// Some source must show a signature of the checkpoint's committee, and that the checkpoint is final.
     pub async fn find(sources: &[Source], network: &Network, checkpoint: B256, now: u64) -> Result<Self> {
-        let mut left = sources.iter();
+        let mut in_turn: Vec<&Source> = sources.iter().collect();
+        let mut left = sources.len();
         let origin = loop {
-            let source = left.next().context("no source is given")?;
-            match Self::ask(source, network, checkpoint)
+            let source = *in_turn.first().context("no source is given")?;
+            left -= 1;
+            match Self::ask(&in_turn, network, checkpoint, now)
                 .await
                 .with_context(|| format!("beacon source {source}"))
             {
-                Err(error) if left.len() > 0 => warn!("{error:#}"),
+                Err(error) if left > 0 => warn!("{error:#}"),
                 found => break found?,
             }
+            in_turn.rotate_left(1);
         };
         let epoch = origin.slot_clock.slot_at(now) / network.slots_per_epoch;
-        for node in sources.iter().filter_map(Source::node) {
+        let (mut nodes, mut is_compared) = (sources.iter().filter_map(Source::node).peekable(), false);
+        let has_node = nodes.peek().is_some();
+        for node in nodes {
             let root = node.genesis().await.map(|genesis| genesis.genesis_validators_root);
             if root.is_ok_and(|root| root == origin.forks.genesis_validators_root)
                 && let Some(schedule) = node.fork_schedule().await
             {
                 compare(network, &schedule, epoch)
                     .with_context(|| format!("beacon source {}", node.endpoint()))?;
+                is_compared = true;
             }
+        }
+        if has_node && !is_compared {
+            warn!("no node tells its fork schedule, so --network may lack a fork; check that it is current");
         }
         Ok(origin)
     }
 
-    async fn ask(source: &Source, network: &Network, checkpoint: B256) -> Result<Self> {
+    /// Asks the first of the sources for the bootstrap, and all of them to confirm it.
+    async fn ask(sources: &[&Source], network: &Network, checkpoint: B256, now: u64) -> Result<Self> {
+        let source = *sources.first().context("no source is given")?;
         let genesis = super::genesis(network, source).await?;
-        let (forks, bootstrap) = (network.fork_table(&genesis), source.bootstrap(checkpoint).await?);
-        let header = bootstrap.verify(&forks, checkpoint).map_err(|error| match error {
-            Error::WrongBlock(_) => anyhow!("its bootstrap does not match: {error}; check --checkpoint"),
-            _ => anyhow!("its bootstrap is invalid: {error}; check --network, or try another source"),
-        })?;
-        let (slot_clock, committee) =
-            (network.slot_clock(&genesis), bootstrap.current_sync_committee.clone());
-        let origin = Self { forks, slot_clock, header, committee, bootstrap };
-        origin.check_domain(source).await?;
-        Ok(origin)
+        let found = async {
+            let origin = Self::from_bootstrap(source, network, &genesis, checkpoint).await?;
+            checkpoint::confirm(&origin, sources).await.map(|()| origin)
+        };
+        let found = found.await;
+        // A fork that the network lacks makes good data look bad, so it is the cause to name.
+        if let Some(node) = source.node().filter(|_| found.is_err())
+            && let Some(schedule) = node.fork_schedule().await
+        {
+            compare(network, &schedule, network.slot_clock(&genesis).slot_at(now) / network.slots_per_epoch)?;
+        }
+        found
     }
 
-    /// Only a signature shows that the genesis and the fork's version are this committee's. One is enough.
-    async fn check_domain(&self, source: &Source) -> Result<()> {
-        let period = period_of(self.header.slot);
-        let mut updates = source.updates(period, period + 1).await.unwrap_or_default();
-        updates.extend(source.finality_update().await.ok().flatten());
-        let next =
-            updates.iter().filter(|u| u.period() == period).find_map(|u| u.next_sync_committee.as_ref());
-        let outcomes = updates.iter().filter_map(|update| {
-            let signers = *[Some(&self.committee), next]
-                .get(usize::try_from(update.period().checked_sub(period)?).ok()?)?;
-            Some(update.verify(&self.forks, signers?).err())
-        });
-        let outcomes: Vec<Option<Error>> = outcomes.collect();
-        ensure!(
-            outcomes.contains(&None) || !outcomes.contains(&Some(Error::BadSignature)),
-            "the signature of its update for period {period} is wrong on this network; check --network"
-        );
-        Ok(())
+    async fn from_bootstrap(
+        source: &Source,
+        network: &Network,
+        genesis: &Genesis,
+        checkpoint: B256,
+    ) -> Result<Self> {
+        let bootstrap = source.bootstrap(checkpoint).await;
+        if bootstrap.as_ref().is_err_and(may_be_syncing) {
+            source.check_synced().await?;
+        }
+        let (forks, bootstrap) = (network.fork_table(genesis), bootstrap?);
+        let header = bootstrap.verify(&forks, checkpoint).map_err(|error| match error {
+            Error::WrongBlock(_) => anyhow!("its bootstrap does not match: {error}; check --checkpoint"),
+            _ => anyhow!(
+                "its bootstrap is invalid: {error}; check that --network is right and lacks no fork, or try \
+                 another source"
+            ),
+        })?;
+        let (slot_clock, committee) = (network.slot_clock(genesis), bootstrap.current_sync_committee.clone());
+        Ok(Self { forks, slot_clock, header, committee, bootstrap })
     }
 }
 
 /// A table that differs from the source chain's stops the bridge, and cannot be corrected.
 fn compare(network: &Network, schedule: &[ScheduledFork], current_epoch: u64) -> Result<()> {
-    const ADVICE: &str = "pass the network's current config.yaml as --network";
     let epoch_of = |version| network.schedule.iter().find(|fork| fork.2 == version).map(|fork| fork.1);
     // Whatever comes before the first fork that both know has no sync committee.
     for ScheduledFork { epoch, version } in

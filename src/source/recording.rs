@@ -7,7 +7,7 @@ use std::{
     time::SystemTime,
 };
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use rayon::prelude::*;
 use tracing::warn;
 
@@ -17,6 +17,8 @@ use crate::{
     input,
     net::MAX_REPLY_BYTES,
 };
+
+const UPDATES: &str = "updates";
 
 pub struct Recording {
     folder: PathBuf,
@@ -57,10 +59,11 @@ impl Recording {
 
     /// A damaged file is an error once a period that it might hold is wanted and is nowhere else.
     pub fn updates(&self, first: u64, last: u64) -> Result<Vec<Update>> {
+        self.check_layout()?;
         let mut index = self.index.lock().unwrap_or_else(PoisonError::into_inner);
         let known = std::mem::take(&mut *index);
         let entry = |file: File| (known.get(&file).cloned().unwrap_or_else(|| survey(&file.path)), file);
-        let entries: Vec<_> = list(&self.folder.join("updates"))?.into_par_iter().map(entry).collect();
+        let entries: Vec<_> = list(&self.folder.join(UPDATES))?.into_par_iter().map(entry).collect();
         index.extend(entries.into_iter().map(|(contents, file)| (file, contents)));
 
         let periods = index.values().flatten().flatten().copied();
@@ -79,11 +82,33 @@ impl Recording {
         Ok(updates.filter(|update| page.contains(&update.period())).collect())
     }
 
+    /// Only a recording that has a finality update can do without the folder of updates.
+    fn check_layout(&self) -> Result<()> {
+        if self.folder.join(UPDATES).is_dir() {
+            return Ok(());
+        }
+        let entries = self.folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+        let is_like_updates = |path: &PathBuf| {
+            let name = name(path).to_lowercase();
+            (name.contains("update") && !name.contains("finality") && !name.contains("optimistic"))
+                || strsim::levenshtein(&name, UPDATES) <= 2
+        };
+        match entries.filter(is_like_updates).min() {
+            Some(path) if path.is_dir() => {
+                bail!("it has no folder `{UPDATES}`; rename `{}` to that", name(&path))
+            }
+            Some(path) => bail!("it has no folder `{UPDATES}`; make one, and move `{}` into it", name(&path)),
+            None if self.named("finality_update", |_| Ok(()))?.is_some() => Ok(()),
+            None => bail!("it has no folder `{UPDATES}` and no finality_update.json; save them there"),
+        }
+    }
+
     /// The file with this stem, preferring `.json` and `.ssz` to a stray copy such as `.bak`.
     fn named<T>(&self, stem: &str, decode: fn(&[u8]) -> Result<T>) -> Result<Option<T>> {
         let paths = list(&self.folder)?.into_iter().map(|file| file.path);
+        let is_stem = |found: &str| found.replace('-', "_").eq_ignore_ascii_case(stem);
         let named =
-            paths.filter(|path| path.file_stem().is_some_and(|found| found.eq_ignore_ascii_case(stem)));
+            paths.filter(|path| path.file_stem().and_then(|found| found.to_str()).is_some_and(is_stem));
         named.min_by_key(|path| !has_data_extension(path)).map(|path| read(&path, decode)).transpose()
     }
 }

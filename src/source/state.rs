@@ -9,11 +9,11 @@ use std::{
 use alloy::primitives::B256;
 use anyhow::Error;
 use indicatif::{ProgressBar, ProgressStyle};
-use tracing::warn;
+use tracing::{info, warn};
 
 use super::{ScheduledFork, Source};
 use crate::{
-    beacon::Header,
+    beacon::{ForkTable, Header},
     history::{Clue, History, Proven, Rejection, Verdict},
 };
 
@@ -26,12 +26,19 @@ const GRACE: Duration = Duration::from_secs(3);
 const LAST_GRACE: Duration = Duration::from_secs(30);
 /// How long all the sources may be silent before that is a problem.
 const STALL: Duration = Duration::from_secs(300);
+/// The slots in an epoch of mainnet.
+const LONGEST_EPOCH: u64 = 32;
 
 pub struct State {
     pub history: Arc<History>,
     /// Blocks whose bootstrap may have the keys of the committee that the history starts from.
     pub hints: Vec<B256>,
+    /// The last period to ask for.
     pub current_period: u64,
+    /// A slot that has certainly begun, against which a source's lag is measured.
+    pub current_slot: u64,
+    /// What to do about a fork that the table lacks.
+    pub fork_advice: &'static str,
     /// The headers to judge, most urgent first.
     pub headers: Arc<[Header]>,
     /// How often to sync unasked. With `None`, a source is not retried after a failure either.
@@ -65,11 +72,15 @@ pub(super) struct Tracked {
     /// Syncs that failed in a row, and the cause of the last.
     pub failures: u32,
     pub cause: String,
+    /// Whether the operator has been told of a failed sync, and not yet of a recovery.
+    pub is_reported: bool,
     /// No sync begins before this.
     pub paused_until: Instant,
     /// How many times in a row it could not be asked about clues.
     pub outages: u32,
     pub misses: HashMap<Clue, Miss>,
+    /// The cause of the last miss that was a fault.
+    pub clue_fault: Option<String>,
     faults: u64,
     /// The last fault that was logged, so that one that lasts is logged once.
     pub logged: String,
@@ -81,6 +92,8 @@ pub(super) struct Miss {
     pub count: u32,
     /// Whether an outage was the cause, so that the source has not had its say yet.
     pub is_passing: bool,
+    /// Whether the source failed, and did not just say that it lacks the answer.
+    pub is_fault: bool,
     pub retry_at: Instant,
 }
 
@@ -104,6 +117,8 @@ pub struct Status {
     pub is_busy: bool,
     /// Why no source can be followed.
     pub problem: Option<String>,
+    /// Why a header stays undecided, where a fault is the cause.
+    pub clue_problem: Option<String>,
     /// Each source's name, and how many times it has failed.
     pub faults: Vec<(String, u64)>,
     /// A fork that some node schedules after the last one that the table has.
@@ -121,9 +136,11 @@ impl Tracked {
             reached: u64::MAX,
             failures: 0,
             cause: String::new(),
+            is_reported: false,
             paused_until: Instant::now(),
             outages: 0,
             misses: HashMap::new(),
+            clue_fault: None,
             faults: 0,
             logged: String::new(),
         }
@@ -141,9 +158,33 @@ impl Tracked {
         self.count_fault();
         let fault = format!("{error:#}");
         if self.logged != fault {
-            warn!("{} {}: {fault}", if self.is_own { "own node" } else { "beacon source" }, self.source);
+            warn!("{} {}: {fault}", self.kind(), self.source);
             self.logged = fault;
         }
+    }
+
+    pub fn log_recovery(&mut self) {
+        info!("{} {} works again", self.kind(), self.source);
+        self.logged.clear();
+    }
+
+    /// The first fork that it schedules after the last one that the table has.
+    pub fn missing_fork(&self, table: &ForkTable) -> Option<ScheduledFork> {
+        let is_known = |fork: &ScheduledFork| table.forks.iter().any(|known| known.version == fork.version);
+        self.schedule.get(self.schedule.iter().rposition(is_known)? + 1).copied()
+    }
+
+    /// The [missing fork](Self::missing_fork), if it has begun by this slot.
+    pub fn passed_fork(&self, table: &ForkTable, slot: u64) -> Option<ScheduledFork> {
+        let epoch_length = |fork: &ScheduledFork| {
+            table.forks.iter().find(|known| known.version == fork.version)?.first_slot.checked_div(fork.epoch)
+        };
+        let epoch_length = self.schedule.iter().find_map(epoch_length).unwrap_or(LONGEST_EPOCH);
+        self.missing_fork(table).filter(|fork| fork.epoch.saturating_mul(epoch_length) <= slot)
+    }
+
+    fn kind(&self) -> &'static str {
+        if self.is_own { "own node" } else { "beacon source" }
     }
 }
 
@@ -159,6 +200,8 @@ impl State {
             history: Arc::new(history),
             hints: Vec::new(),
             current_period: 0,
+            current_slot: 0,
+            fork_advice: super::NETWORK_ADVICE,
             headers: Arc::default(),
             poll: None,
             page_timeout: PAGE_TIMEOUT,
@@ -335,10 +378,29 @@ impl State {
             is_informed: is_informed && !may_recover,
             is_busy: (may_recover || !is_over) && !has_stalled,
             problem,
+            clue_problem: self.clue_problem(),
             faults: self.faults(),
             missing_fork: self.missing_fork(&self.history),
         };
         (status, review_at)
+    }
+
+    /// A fault that has lasted, on a clue that no source has answered.
+    fn clue_problem(&self) -> Option<String> {
+        self.followed().find_map(|tracked| {
+            let fault = tracked.clue_fault.as_ref()?;
+            let is_stuck = |clue: Clue| {
+                tracked.misses.get(&clue).is_some_and(|miss| miss.is_fault && miss.count >= PASSING_FAILURES)
+                    && self.followed().all(|other| other.misses.contains_key(&clue))
+            };
+            let mut clues = self.headers.iter().filter_map(|header| self.history.clue(header));
+            clues.any(is_stuck).then(|| {
+                format!(
+                    "no source can tell whether a claimed header is true; beacon source {}: {fault}",
+                    tracked.source
+                )
+            })
+        })
     }
 
     pub(super) fn faults(&self) -> Vec<(String, u64)> {
@@ -346,8 +408,6 @@ impl State {
     }
 
     pub(super) fn missing_fork(&self, history: &History) -> Option<ScheduledFork> {
-        let is_known = |fork: &ScheduledFork| history.forks().forks.iter().any(|f| f.version == fork.version);
-        let after_known = |forks: &[ScheduledFork]| forks.get(forks.iter().rposition(is_known)? + 1).copied();
-        self.followed().find_map(|tracked| after_known(&tracked.schedule))
+        self.followed().find_map(|tracked| tracked.missing_fork(history.forks()))
     }
 }

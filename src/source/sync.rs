@@ -7,16 +7,15 @@ use std::{
 
 use alloy::primitives::B256;
 use anyhow::{Error, Result, anyhow, bail, ensure};
-use reqwest::StatusCode;
 
 use super::{
-    Shared, Source,
-    client::{is_lacking, status_of},
+    ScheduledFork, Shared, Source, State,
+    client::{is_lacking, is_outage, may_be_syncing},
     shared::Wait,
     state::PASSING_FAILURES,
 };
 use crate::{
-    beacon::{Committee, Update},
+    beacon::{Committee, Update, period_of},
     history::{History, Rejection},
 };
 
@@ -24,6 +23,8 @@ use crate::{
 const RECHECK: Duration = Duration::from_secs(600);
 /// The least pause after a failed sync. It doubles while the fault may be a passing one.
 const FIRST_PAUSE: Duration = Duration::from_millis(125);
+/// How old a finality update may be, in slots, before its node is asked whether it is syncing.
+const USUAL_LAG: u64 = 64;
 
 pub struct Syncer {
     pub shared: Arc<Shared>,
@@ -37,6 +38,14 @@ struct Outcome {
     reached: u64,
     /// Its first fault, which any later ones follow from.
     fault: Option<Error>,
+    /// Whether it sent any update. A source that was asked for nothing new has not shown that it works.
+    has_delivered: bool,
+}
+
+impl Outcome {
+    fn empty(reached: u64, fault: Option<Error>) -> Self {
+        Self { reached, fault, has_delivered: false }
+    }
 }
 
 impl Syncer {
@@ -45,29 +54,67 @@ impl Syncer {
         loop {
             let (round, current) = self.next_round(synced_at).await;
             let known = self.history().last_period();
-            let Outcome { reached, fault } = self.sync(current).await;
+            let mut outcome = self.sync(current).await;
+            if let Some(fault) = outcome.fault.take() {
+                outcome.fault = Some(self.explain(fault).await);
+            }
             synced_at = Instant::now();
             self.shared.edit(|state| {
-                let is_alone = state.followed().count() == 1;
-                let tracked = &mut state.sources[self.place];
-                (tracked.round, tracked.reached) = (round, reached);
-                let Some(fault) = fault else {
-                    if std::mem::take(&mut tracked.failures) > 0 {
-                        tracked.logged.clear();
-                    }
-                    return;
-                };
-                // A source that gets further each time is not failing for good.
-                if reached > known {
-                    tracked.failures = 0;
-                }
-                let pause = FIRST_PAUSE * (1 << tracked.failures.min(PASSING_FAILURES));
-                tracked.paused_until = tracked.paused_until.max(synced_at + pause);
-                tracked.failures = tracked.failures.saturating_add(1);
-                tracked.cause = format!("{fault:#}");
-                // A lone source's fault is the caller's to report.
-                if is_alone { tracked.count_fault() } else { tracked.log_fault(&fault) }
+                state.sources[self.place].round = round;
+                self.record(state, outcome, known);
             });
+        }
+    }
+
+    /// Notes how a sync went, which began with the committees up to period `known`.
+    fn record(&self, state: &mut State, Outcome { reached, fault, has_delivered }: Outcome, known: u64) {
+        let (is_alone, is_retried) = (state.followed().count() == 1, state.poll.is_some());
+        let tracked = &mut state.sources[self.place];
+        tracked.reached = reached;
+        let Some(fault) = fault else {
+            tracked.failures = 0;
+            if has_delivered && std::mem::take(&mut tracked.is_reported) {
+                tracked.log_recovery();
+            }
+            return;
+        };
+        // A source that gets further each time is not failing for good.
+        if reached > known {
+            tracked.failures = 0;
+        }
+        let pause = FIRST_PAUSE * (1 << tracked.failures.min(PASSING_FAILURES));
+        tracked.paused_until = tracked.paused_until.max(Instant::now() + pause);
+        tracked.failures = tracked.failures.saturating_add(1);
+        tracked.cause = format!("{fault:#}");
+        tracked.is_reported |= !is_alone || !is_retried || tracked.failures > PASSING_FAILURES;
+        // A lone source's fault is the caller's to report.
+        if is_alone { tracked.count_fault() } else { tracked.log_fault(&fault) }
+    }
+
+    /// Past a fork that the table lacks, a node's replies may fail to verify, fail to decode or stop. Its
+    /// schedule shows the cause of all three. Without one, a signature can show it.
+    async fn explain(&self, fault: Error) -> Error {
+        if is_outage(&fault) {
+            return fault;
+        }
+        let is_unverified = matches!(fault.downcast_ref(), Some(Rejection::UnknownFork(..)));
+        let is_unexplained = {
+            let state = self.shared.lock();
+            state.sources[self.place].missing_fork(state.history.forks()).is_none()
+        };
+        if is_unverified && is_unexplained {
+            self.read_schedule().await;
+        }
+        let state = self.shared.lock();
+        let (advice, forks) = (state.fork_advice, state.history.forks());
+        match state.sources[self.place].passed_fork(forks, state.current_slot) {
+            Some(ScheduledFork { epoch, version }) => {
+                anyhow!(
+                    "the chain passed fork {version} at epoch {epoch}, which the fork table lacks; {advice}"
+                )
+            }
+            None if is_unverified => anyhow!("{fault}; {advice}"),
+            None => fault,
         }
     }
 
@@ -99,8 +146,10 @@ impl Syncer {
         let last = history.last_period();
         let improvable = last.checked_sub(1).filter(|&p| history.handover(p).is_some_and(|h| !h.is_final()));
         let mut first = improvable.unwrap_or(last);
+        let mut has_delivered = false;
         let mut outcome = loop {
             let mut outcome = self.page(history, first, current).await;
+            has_delivered |= outcome.has_delivered;
             history = self.history();
             let last = history.last_period();
             if outcome.reached <= first || last <= first {
@@ -121,11 +170,48 @@ impl Syncer {
             });
             first = last;
         };
-        if self.shared.lock().sources[self.place].rest_left().is_zero() {
-            let fault = self.add_finality(outcome.reached, current).await.err();
-            outcome.fault = outcome.fault.or(fault);
+        if outcome.fault.is_none() || self.shared.lock().sources[self.place].rest_left().is_zero() {
+            let finality = self.add_finality(outcome.reached, current).await;
+            has_delivered |= matches!(finality, Ok(Some(_)));
+            if outcome.fault.is_none() {
+                outcome.fault = match finality {
+                    Ok(signed_at) => self.check_lag(outcome.reached, signed_at).await.err(),
+                    Err(fault) if may_be_syncing(&fault) => {
+                        self.source.check_synced().await.err().or(Some(fault))
+                    }
+                    Err(fault) => Some(fault),
+                };
+            }
         }
-        outcome
+        Outcome { has_delivered, ..outcome }
+    }
+
+    /// Fails if a source that has said nothing wrong is syncing, or lacks a whole period that is over.
+    /// `signed_at` is the slot of its finality update's signature.
+    async fn check_lag(&self, reached: u64, signed_at: Option<u64>) -> Result<()> {
+        let now = self.shared.lock().current_slot;
+        if signed_at.is_none_or(|slot| slot.saturating_add(USUAL_LAG) < now) {
+            self.source.check_synced().await?;
+        }
+        // A recording is meant to end somewhere, but not before its first header.
+        if self.source.node().is_none() && self.history().finalities().next().is_some() {
+            return Ok(());
+        }
+        let (current, advice) =
+            (period_of(now), "check that a source is in sync and serves light-client data");
+        ensure!(
+            reached >= current,
+            "it is behind: the update for period {reached} is missing, and the chain is in period {current}; {advice}"
+        );
+        match signed_at.map(period_of).filter(|period| period + 1 < current) {
+            Some(period) => bail!(
+                "it is behind: its finality update is from period {period}, and the chain is in period {current}; {advice}"
+            ),
+            None if self.source.node().is_none() => {
+                bail!("it has no finalized header from period {current} on; add that period's update")
+            }
+            None => Ok(()),
+        }
     }
 
     /// Fetches the updates from period `first` on, and holds them against the history as it was before.
@@ -134,16 +220,16 @@ impl Syncer {
         let fetched = tokio::time::timeout(timeout, self.fetch_page(&history, first, current)).await;
         let (keys, updates) = match fetched {
             Ok(Ok(page)) => page,
-            Ok(Err(fault)) => return Outcome { reached: known, fault: Some(fault) },
+            Ok(Err(fault)) => return Outcome::empty(known, Some(fault)),
             Err(_) => {
                 self.shared.lock().sources[self.place].paused_until = Instant::now() + timeout;
                 let fault =
                     anyhow!("it took more than {timeout:?} over one page of updates; use a faster source");
-                return Outcome { reached: known, fault: Some(fault) };
+                return Outcome::empty(known, Some(fault));
             }
         };
         if keys.is_none() && updates.is_empty() {
-            return Outcome { reached: known, fault: None };
+            return Outcome::empty(known, None);
         }
         let end = updates.iter().map(Update::period).max();
         let (after, rejections) = self.add(history, keys.map(|keys| (first, keys)), updates).await;
@@ -151,7 +237,8 @@ impl Syncer {
         let reached = after.last_period();
         let invalid = rejections.into_iter().find_map(|rejection| fault(&after, rejection, current));
         // A page may end early, but should have its first period and no hole.
-        Outcome { reached, fault: invalid.or_else(|| (end > Some(reached)).then(|| missing(reached))) }
+        let fault = invalid.or_else(|| (end > Some(reached)).then(|| missing(reached)));
+        Outcome { reached, fault, has_delivered: end.is_some() }
     }
 
     /// Verifies on a copy of the history, off the runtime's threads, and then shares what that proved.
@@ -176,17 +263,18 @@ impl Syncer {
         .await
     }
 
-    async fn add_finality(&self, reached: u64, current: u64) -> Result<()> {
-        let Some(update) = self.source.finality_update().await? else { return Ok(()) };
-        let period = update.period();
+    /// The result is the slot in which the source's finality update was signed, if it has one.
+    async fn add_finality(&self, reached: u64, current: u64) -> Result<Option<u64>> {
+        let Some(update) = self.source.finality_update().await? else { return Ok(None) };
+        let (period, signed_at) = (update.period(), update.signature_slot);
         match self.add(self.history(), None, vec![update]).await.1.into_iter().next() {
-            Some(Rejection::Invalid(_, error)) if error.is_weakness() => Ok(()),
+            Some(Rejection::Invalid(_, error)) if error.is_weakness() => Ok(Some(signed_at)),
             Some(Rejection::Invalid(_, error)) => {
                 bail!("its finality update is invalid: {error}; try another source")
             }
-            Some(conflict) => Err(conflict.into()),
+            Some(rejection) => Err(rejection.into()),
             None if reached < period && period <= current => Err(missing(reached)),
-            None => Ok(()),
+            None => Ok(Some(signed_at)),
         }
     }
 
@@ -213,12 +301,12 @@ impl Syncer {
     /// Tells a node that has no updates from one that cannot have any yet.
     async fn updates(&self, first: u64, current: u64) -> Result<Vec<Update>> {
         let result = self.source.updates(first, current).await;
-        let may_be_syncing = match &result {
+        let is_suspect = match &result {
             Ok(updates) => updates.is_empty() && first < current,
-            Err(error) => is_lacking(error) || status_of(error) == Some(StatusCode::SERVICE_UNAVAILABLE),
+            Err(error) => may_be_syncing(error),
         };
-        if let Some(node) = self.source.node().filter(|_| may_be_syncing) {
-            ensure!(!node.is_syncing().await, "it is still syncing; wait for it");
+        if is_suspect {
+            self.source.check_synced().await?;
         }
         match result {
             // Some nodes have no better way to say that the period has no update yet.
@@ -238,15 +326,18 @@ impl Syncer {
             genesis.is_none_or(|genesis| genesis.genesis_validators_root == root),
             "it is on another network; use a source whose genesis validators root is {root}"
         );
-        let schedule = match self.source.node() {
-            Some(node) => node.fork_schedule().await.unwrap_or_default(),
-            None => Vec::new(),
-        };
-        self.shared.edit(|state| {
-            let tracked = &mut state.sources[self.place];
-            (tracked.schedule, tracked.checked_at) = (schedule, Some(Instant::now()));
-        });
+        self.read_schedule().await;
+        self.shared.edit(|state| state.sources[self.place].checked_at = Some(Instant::now()));
         Ok(())
+    }
+
+    /// Keeps the last schedule if the node does not tell one now.
+    async fn read_schedule(&self) {
+        if let Some(node) = self.source.node()
+            && let Some(schedule) = node.fork_schedule().await
+        {
+            self.shared.edit(|state| state.sources[self.place].schedule = schedule);
+        }
     }
 
     /// A committee's keys are in the update before its period, and in any bootstrap within it.
@@ -293,7 +384,7 @@ fn fault(history: &History, rejection: Rejection, current: u64) -> Option<Error>
         Rejection::Invalid(..) => Some(anyhow!(
             "{rejection}; the source is faulty, or is on another network, or has passed a fork that the table lacks"
         )),
-        Rejection::Conflict(_) => Some(rejection.into()),
+        Rejection::UnknownFork(..) | Rejection::Conflict(_) => Some(rejection.into()),
     }
 }
 

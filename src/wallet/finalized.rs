@@ -69,8 +69,10 @@ pub async fn follow(
             Ok(header) if header.slot == latest.slot => return Failure::Equivocation(header.slot),
             // Only provers that lag have answered.
             Ok(_) => {}
-            Err(failure @ Failure::NoSurvivor) if last.outcome.is_ok() => warn!("{failure}"),
-            Err(Failure::NoSurvivor) => {}
+            Err(failure @ (Failure::NoSurvivor | Failure::UnknownFork(_))) if last.outcome.is_ok() => {
+                warn!("{failure}")
+            }
+            Err(Failure::NoSurvivor | Failure::UnknownFork(_)) => {}
             Err(failure) => return failure,
         }
         last = report;

@@ -2,6 +2,7 @@
 
 mod commands;
 mod experiment;
+mod forks;
 mod lies;
 mod manners;
 

@@ -86,6 +86,7 @@ async fn a_fault_that_lasts_is_logged_once_and_a_node_that_recovers_is_used_agai
     follower.sync(0).await.ok();
     tokio::time::sleep(Duration::from_millis(250)).await;
     catch_up(&mut follower).await;
+    assert_eq!(log.text().matches(&format!("beacon source {} works again", first.url)).count(), 1);
 }
 
 #[tokio::test]

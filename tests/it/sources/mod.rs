@@ -4,6 +4,7 @@ mod api;
 mod blocks;
 mod failover;
 mod limits;
+mod networks;
 mod nodes;
 mod recordings;
 mod secrets;

@@ -242,7 +242,7 @@ async fn a_fork_that_the_table_lacks_is_noticed_before_it_comes() {
 
     let error = format!("{:#}", follower.sync(CURRENT).await.unwrap_err());
     assert!(
-        error.contains("period 6 is invalid") && error.contains("a fork that the table lacks"),
+        error.contains(&format!("passed fork {}", gloas.version)) && error.contains("current config.yaml"),
         "{error}"
     );
     follower.history.set_forks(CHAIN.forks().clone());
@@ -260,7 +260,7 @@ async fn what_a_lagging_node_lacks_is_unknown_and_not_false() {
     let header = ahead.header_at(ahead.finalized_slot() - 40);
 
     let mut follower = follower(&[&node.url]);
-    follower.sync(CURRENT).await.unwrap();
+    assert!(follower.sync(CURRENT).await.unwrap_err().to_string().contains("it is behind"));
     follower.examine(&[header], vec![]).await;
     assert_eq!(
         (follower.history.last_period(), follower.history.judge_header(&header)),
