@@ -14,6 +14,8 @@ use crate::input;
 
 const KEY: &str = "POPOS_PRIVATE_KEY";
 const PASSWORD: &str = "POPOS_KEYSTORE_PASSWORD";
+const NEEDS_PASSWORD: &str =
+    "the keystore needs a password: pass --password-file, or set POPOS_KEYSTORE_PASSWORD";
 /// The most memory, in bytes, that a keystore may ask scrypt for. The usual strong setting takes 256 MiB.
 const MAX_SCRYPT_BYTES: u64 = 1 << 30;
 const MAX_PBKDF2_ROUNDS: u64 = 10_000_000;
@@ -56,22 +58,27 @@ impl Key {
         // The library reads only from a file, and only plain UTF-8. The copy is as encrypted as the original.
         let copy = tempfile::NamedTempFile::new()?;
         serde_json::to_writer(&copy, &keystore)?;
-        PrivateKeySigner::decrypt_keystore(copy.path(), self.password()?)
-            .map_err(|_| anyhow!("cannot decrypt {shown}: the password is wrong, or the file is damaged"))
+        let password = self.password()?;
+        PrivateKeySigner::decrypt_keystore(copy.path(), &password).map_err(|_| match password.is_empty() {
+            true => anyhow!(NEEDS_PASSWORD),
+            false => anyhow!("cannot decrypt {shown}: the password is wrong, or the file is damaged"),
+        })
     }
 
     fn password(&self) -> Result<String> {
         match (&self.password_file, env::var(PASSWORD)) {
             (Some(path), _) => Ok(input::read_text(path)?.trim_end_matches('\n').into()),
-            (None, Ok(password)) => Ok(password),
-            (None, Err(_)) if stdin().is_terminal() => Ok(rpassword::prompt_password("Keystore password: ")?),
-            (None, Err(_)) => bail!("the keystore needs a password: pass --password-file, or set {PASSWORD}"),
+            (None, Ok(password)) if !password.is_empty() => Ok(password),
+            _ if stdin().is_terminal() => Ok(rpassword::prompt_password("Keystore password: ")?),
+            // With nobody to ask, an empty variable may mean a keystore that has no password.
+            (None, Ok(empty)) => Ok(empty),
+            (None, Err(_)) => bail!(NEEDS_PASSWORD),
         }
     }
 }
 
 pub fn from_environment() -> Result<Option<PrivateKeySigner>> {
-    let Some(text) = env::var_os(KEY).filter(|text| !text.is_empty()) else { return Ok(None) };
+    let Some(text) = env::var_os(KEY).filter(|text| !input::is_blank(text)) else { return Ok(None) };
     let secret = input::hash(&text.to_string_lossy()).with_context(|| format!("{KEY} is not a key"))?;
     PrivateKeySigner::from_bytes(&secret).map(Some).map_err(|_| anyhow!("{KEY} is not a secp256k1 key"))
 }

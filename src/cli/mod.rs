@@ -131,25 +131,25 @@ impl Command {
 }
 
 pub fn popos() -> ExitCode {
-    let Popos { command, common } = config::parse();
-    main(&common, command.run())
+    let (Popos { command, common }, file) = config::parse();
+    main(&common, &file, command.run())
 }
 
 pub fn relayer() -> ExitCode {
-    let args: bots::Relayer = config::parse();
-    main(&args.common, args.run())
+    let (args, file) = config::parse::<bots::Relayer>();
+    main(&args.common, &file, args.run())
 }
 
 pub fn challenger() -> ExitCode {
-    let args: bots::Challenger = config::parse();
-    main(&args.common, args.run())
+    let (args, file) = config::parse::<bots::Challenger>();
+    main(&args.common, &file, args.run())
 }
 
-fn main(common: &Common, command: impl Future<Output = Result<()>>) -> ExitCode {
+fn main(common: &Common, file: &config::FileSettings, command: impl Future<Output = Result<()>>) -> ExitCode {
     logging::start(common);
     let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
     let Err(error) = runtime.and_then(|runtime| runtime.block_on(command)) else { return ExitCode::SUCCESS };
-    logging::fatal(common, &error);
+    logging::fatal(common, &file.explain(error));
     ExitCode::FAILURE
 }
 

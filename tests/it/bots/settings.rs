@@ -9,7 +9,7 @@ use super::*;
 use crate::support::{
     anvil::account,
     proxy::{self, Proxy},
-    rig::refusal,
+    rig::{Feed, refusal},
 };
 
 fn utf16(text: &str) -> Vec<u8> {
@@ -57,6 +57,96 @@ async fn a_doubtful_file_is_refused_by_its_fault() {
         let error = refusal(&mut rig.command(RELAYER, "popos-relayer --once --config popos.toml")).await;
         assert!(error.contains(cause) && !error.contains("secret"), "{error}");
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_bad_value_is_blamed_on_its_key_or_its_variable() {
+    let rig = deployed(1, "").await;
+    for (key, value, cause) in [
+        ("cadence", "soon", "duration with a unit"),
+        ("poll", "1h", "from 10ms to 10m"),
+        ("max-fee", "https://rpc.example/secret", "unknown unit"),
+        ("metrics", "http://secret", "expected a port"),
+        ("log-format", "secret", "it must be text or json"),
+        ("instant", "secret", ""),
+        ("rpc", "rpc.example/secret", "not a URL"),
+        ("beacon", "beacon.example/secret", "neither a folder nor a URL"),
+        ("data-dir", "$HOME/popos", "write it in full"),
+        ("data-dir", "~nobody-at-all/popos", "write it in full"),
+    ] {
+        let variable = format!("POPOS_{}", key.to_uppercase().replace('-', "_"));
+        fs::write(rig.path("popos.toml"), format!("{key} = '{value}'")).unwrap();
+        let mut by_file = rig.command(RELAYER, "popos-relayer --once --config popos.toml");
+        let mut by_variable = rig.command(RELAYER, "popos-relayer --once");
+        for (command, origin) in [
+            (by_file.env_remove(&variable), format!("error: in popos.toml: `{key}`: ")),
+            (by_variable.env(&variable, value), format!("error: {variable}: ")),
+        ] {
+            let error = refusal(command).await;
+            assert!(
+                error.starts_with(&origin) && error.contains(cause) && !error.contains("secret"),
+                "{error}"
+            );
+        }
+    }
+    let nested = format!("poll = {}", "[".repeat(400_000));
+    for (settings, cause) in [
+        ("cadence = ['1h', '2h']", "in popos.toml: `cadence`: it takes one value"),
+        ("keystore = ''", "in popos.toml: `keystore`: it is empty"),
+        ("keystore = 'nowhere.json'", "(`keystore` is set in popos.toml)"),
+        (&nested, "in popos.toml: line 1 is not TOML"),
+    ] {
+        fs::write(rig.path("popos.toml"), settings).unwrap();
+        let error = refusal(&mut rig.command(RELAYER, "popos-relayer --once --config popos.toml")).await;
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn every_blank_variable_is_taken_as_unset() {
+    let rig = crate::support::rig::simulated(1).await;
+    let Feed { beacon, network, checkpoint, .. } = &rig.feed;
+    let settings = format!(
+        "bridge = 'bridge.json'\nrpc = '{}'\nbeacon = '{beacon},'\nnetwork = '{network}'\ncheckpoint = '{checkpoint}'",
+        rig.anvil.url
+    );
+    fs::write(rig.path("popos.toml"), settings).unwrap();
+    for (blank, line) in
+        [("", "popos deploy"), (" ", "popos-relayer --once"), ("", "popos-challenger --once")]
+    {
+        let help = rig.run(0, &format!("{line} --help")).await.unwrap();
+        let words = help.split(|c: char| !c.is_ascii_uppercase() && c != '_');
+        let variables: Vec<_> =
+            words.filter(|word| word.starts_with("POPOS_") && *word != "POPOS_PRIVATE_KEY").collect();
+        assert!(variables.len() > 8, "{help}");
+        let mut command = rig.command(RELAYER, &format!("{line} --config popos.toml"));
+        let output = command.envs(variables.iter().map(|name| (name, blank))).output().await.unwrap();
+        assert!(output.status.success(), "{output:?}");
+    }
+    assert_eq!(rig.snapshot(0).await.unwrap().claims.len(), 1);
+    assert!(rig.command(0, "popos status").env("POPOS_CONFIG", "").output().await.unwrap().status.success());
+    assert!(refusal(rig.command(0, "popos status").env("POPOS_RPC", "")).await.contains("required"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_tilde_is_the_home_folder_in_the_file_a_flag_or_a_variable() {
+    let rig = crate::support::rig::simulated(1).await;
+    let home = rig.path("home");
+    fs::create_dir_all(home.join("recording/updates")).unwrap();
+    fs::copy(&rig.feed.network, home.join("config.yaml")).unwrap();
+    fs::write(home.join("popos.toml"), "data-dir = '~/popos'\nnetwork = '~/config.yaml'").unwrap();
+    for line in [
+        "popos deploy --out=~/bridge.json --config ~/popos.toml".into(),
+        format!("popos-relayer --once --beacon ~/recording,{}", rig.feed.beacon),
+    ] {
+        let mut command = rig.command(RELAYER, &line);
+        command.env_remove("POPOS_DATA_DIR").env_remove("POPOS_NETWORK").env("HOME", &home);
+        command.env("POPOS_CONFIG", "~/popos.toml").env("POPOS_BRIDGE", "~/bridge.json");
+        let output = command.output().await.unwrap();
+        assert!(output.status.success(), "{output:?}");
+    }
+    assert!(home.join("bridge.json").is_file() && home.join("popos/format").is_file());
+    assert!(!rig.path("~").exists());
 }
 
 #[tokio::test(flavor = "multi_thread")]
