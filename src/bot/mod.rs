@@ -24,7 +24,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail, ensure};
 pub use challenger::Challenger;
 pub use deliveries::Delivering;
-pub use drill::{Drill, Exercise, Flooder};
+pub use drill::{Drill, Exercise, Flooder, Judged};
 pub use metrics::Metrics;
 use panel::Panel;
 pub use relayer::Relayer;

@@ -3,9 +3,9 @@
 use anyhow::{Context, Result, bail, ensure};
 use tracing::warn;
 
-use super::bots::BotOptions;
+use super::bots::{BotOptions, Parts};
 use crate::{
-    bot::{Drill, Exercise, Flooder},
+    bot::{Drill, Exercise, Flooder, Judged, Role},
     game::drill::Lie,
     input::{self, show_amount},
 };
@@ -59,14 +59,32 @@ impl Args {
             );
         }
 
-        let exercise = match (self.flood, self.lie) {
+        match (self.flood, self.lie) {
             (Some(count), _) => {
-                return self.bot.run(parts, Flooder::new(count as u64, is_local, bridge, &data)?).await;
+                let flooder = Flooder::new(count as u64, is_local, bridge, &data)?;
+                self.run_liar(parts, Judged::new(flooder, bridge, is_local, &data)?).await
             }
-            (None, Some(lie)) => Exercise::Lie { lie, in_earnest: is_local },
-            (None, None) => Exercise::Harass { count: self.harass.unwrap_or_default(), once: self.bot.once },
-        };
-        self.bot.run(parts, Drill::new(exercise, &data)?).await
+            (None, Some(lie)) => {
+                let liar = Drill::new(Exercise::Lie { lie, in_earnest: is_local }, &data)?;
+                self.run_liar(parts, Judged::new(liar, bridge, is_local, &data)?).await
+            }
+            (None, None) => {
+                let exercise =
+                    Exercise::Harass { count: self.harass.unwrap_or_default(), once: self.bot.once };
+                self.bot.run(parts, Drill::new(exercise, &data)?).await
+            }
+        }
+    }
+
+    /// A single step succeeds if it did what was due. A whole drill succeeds only if its lies were defeated.
+    async fn run_liar(&self, parts: Parts, liar: Judged<impl Role>) -> Result<()> {
+        let outcome = liar.outcome();
+        self.bot.run(parts, liar).await?;
+        if self.bot.once {
+            outcome.log();
+            return Ok(());
+        }
+        outcome.require_defeat()
     }
 }
 

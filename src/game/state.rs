@@ -126,6 +126,11 @@ pub struct Accepted {
 }
 
 impl Accepted {
+    /// Whether accepting this claim would change nothing.
+    pub fn has_overtaken(&self, claim: &Claim) -> bool {
+        claim.size <= self.size && claim.header.slot <= self.header.slot
+    }
+
     /// The state once this claim is accepted too.
     pub fn after(&self, posted: &Posted, first_period: u64) -> Self {
         let Claim { size, root, last_committee, header, .. } = posted.claim;
@@ -283,9 +288,7 @@ impl Snapshot {
     /// game of this player's. One can stay for years, changes nothing, and must not make a bot need old source
     /// data.
     pub fn live(&self) -> impl Iterator<Item = &ClaimSeat> {
-        let is_overtaken = |Posted { claim, .. }: &Posted| {
-            claim.size <= self.accepted.size && claim.header.slot <= self.accepted.header.slot
-        };
+        let is_overtaken = |posted: &Posted| self.accepted.has_overtaken(&posted.claim);
         self.pending().filter(move |claim| {
             self.now < self.window_end(claim)
                 || !(claim.posted.as_ref().is_none_or(is_overtaken) || self.hold(claim) == Hold::Lapsed)

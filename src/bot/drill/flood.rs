@@ -11,11 +11,9 @@ use alloy::{
     sol_types::SolConstructor,
 };
 use anyhow::{Context, Result, ensure};
-use tracing::info;
 
 use super::Marker;
 use crate::{
-    beacon::Header,
     bot::{Orders, Role, Situation},
     chain::Tx,
     game::{
@@ -44,9 +42,6 @@ pub struct Flooder {
     flood: Option<(Accepted, Flood)>,
     /// The strangers' claims that it has had a game on.
     pestered: HashSet<B256>,
-    /// The headers of the lies that it has seen pending, and whether one of them has been accepted.
-    told: HashSet<Header>,
-    has_got_through: bool,
 }
 
 impl Role for Flooder {
@@ -64,11 +59,6 @@ impl Role for Flooder {
         let actions = flood::play(snapshot, self.defences.all(), &self.pestered, self.in_earnest);
         let is_finished =
             actions.is_empty() && snapshot.claims.iter().all(|claim| claim.claimant != snapshot.me);
-        if is_finished && self.has_got_through {
-            info!("a lie was accepted: no challenger stopped the flood");
-        } else if is_finished {
-            info!("this data directory's lies are no longer pending; another flood needs a new --data-dir");
-        }
         Ok(Orders { actions, is_finished, ..Orders::default() })
     }
 }
@@ -77,8 +67,7 @@ impl Flooder {
     /// A flooder `in_earnest` has its lies accepted if nobody stops them.
     pub fn new(count: u64, in_earnest: bool, bridge: Address, data: &DataDir) -> Result<Self> {
         let (defences, marker) = (Defences::open(data)?, data.path("flood.json"));
-        let (flood, pestered, told, has_got_through) = Default::default();
-        Ok(Self { count, in_earnest, bridge, defences, marker, flood, pestered, told, has_got_through })
+        Ok(Self { count, in_earnest, bridge, defences, marker, flood: None, pestered: HashSet::new() })
     }
 
     fn first_nonce(&self, Situation { snapshot, nonce, .. }: &Situation) -> Result<u64> {
@@ -130,13 +119,8 @@ impl Flooder {
     }
 
     fn observe(&mut self, snapshot: &Snapshot) {
-        for claim in snapshot.pending() {
-            if claim.claimant == snapshot.me {
-                self.told.extend(claim.claim().map(|lie| lie.header));
-            } else if snapshot.my_games(claim).next().is_some() {
-                self.pestered.insert(claim.id);
-            }
-        }
-        self.has_got_through |= self.told.contains(&snapshot.accepted.header);
+        let strangers = snapshot.pending().filter(|claim| claim.claimant != snapshot.me);
+        let challenged = strangers.filter(|claim| snapshot.my_games(claim).next().is_some());
+        self.pestered.extend(challenged.map(|claim| claim.id));
     }
 }

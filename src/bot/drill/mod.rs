@@ -1,14 +1,15 @@
 //! The fire drill: one lie for each data directory, or a nuisance.
 
 mod flood;
+mod judge;
 
 use std::path::PathBuf;
 
 use alloy::primitives::Address;
 use anyhow::{Context, Result};
 pub use flood::Flooder;
+pub use judge::Judged;
 use serde::{Deserialize, Serialize};
-use tracing::info;
 
 use super::{Orders, Role, Situation};
 use crate::{
@@ -101,14 +102,6 @@ impl Role for Drill {
         let defence = told.or(lies.values().next());
         let actions = defence.map(|defence| drill::lie(snapshot, defence, in_earnest)).unwrap_or_default();
         let is_finished = told.is_none() && actions.is_empty();
-        if is_finished {
-            match lies.values().any(|lie| lie.posted.claim.header == snapshot.accepted.header) {
-                true => info!("the lie was accepted: no challenger stopped it"),
-                false => {
-                    info!("this data directory's lie is no longer pending; another needs a new --data-dir")
-                }
-            }
-        }
         Ok(Orders { actions, is_finished, ..Orders::default() })
     }
 }

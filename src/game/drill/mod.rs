@@ -1,6 +1,7 @@
 //! The adversaries of a fire drill: the best liar that lacks the true committees' keys, and a nuisance.
 
 pub mod flood;
+pub mod verdict;
 
 use std::sync::LazyLock;
 
@@ -120,7 +121,8 @@ fn defend(snapshot: &Snapshot, claim: &ClaimSeat, defence: &Defence) -> Vec<Acti
 }
 
 /// If nobody stops a lie, a liar `in_earnest` has it accepted. Any other challenges it just before the window
-/// ends, so that a failed drill does not break the bridge. Both take back the collateral of one that has lapsed.
+/// ends, so that a failed drill does not break the bridge. Both take back the collateral of one that has lapsed
+/// or is overtaken, since accepting that changes nothing.
 fn end_lie(
     snapshot: &Snapshot,
     seat: &ClaimSeat,
@@ -129,14 +131,16 @@ fn end_lie(
 ) -> Option<Action> {
     let claim = seat.claim().or(defence.map(|defence| &defence.posted.claim));
     let hold = snapshot.hold_of(seat, claim);
+    let is_overtaken = claim.is_some_and(|claim| snapshot.accepted.has_overtaken(claim));
+    let may_be_accepted = in_earnest || is_overtaken;
     if snapshot.has_passed_its_window(seat)
-        && (hold == Hold::Lapsed || (in_earnest && snapshot.is_acceptable(seat)))
+        && (hold == Hold::Lapsed || (may_be_accepted && snapshot.is_acceptable(seat)))
     {
         return Some(Move::AcceptAndWithdraw { seat: seat.seat, claim: *claim? }.whenever());
     }
     let window_end = snapshot.window_end(seat);
     let is_last_call = (window_end - snapshot.terms.window / 8..window_end).contains(&snapshot.now);
-    if in_earnest || !is_last_call || hold != Hold::Free || snapshot.my_games(seat).next().is_some() {
+    if may_be_accepted || !is_last_call || hold != Hold::Free || snapshot.my_games(seat).next().is_some() {
         return None;
     }
     confess(snapshot, seat, defence).map(|step| step.by(window_end))
