@@ -1,5 +1,7 @@
 //! The three binaries, as their users run them.
 
+mod beacon_faults;
+mod drills;
 mod endpoints;
 mod formats;
 mod health;
@@ -11,6 +13,7 @@ mod released;
 mod restarts;
 mod settings;
 mod soak;
+mod sources;
 mod transactions;
 mod witnesses;
 

@@ -102,7 +102,7 @@ async fn evidence_is_kept_while_it_can_matter_and_does_not_pile_up() {
     let rig = deployed(1, "").await;
     let files = || fs::read_dir(defences(&rig)).into_iter().flatten().map(|file| file.unwrap().path());
     let saved = || files().filter(|path| path.extension() == Some("ssz".as_ref())).collect::<Vec<_>>();
-    let thrifty = Running::start(&mut rig.command(RELAYER, "popos-relayer --gas-ceiling 1wei"));
+    let mut thrifty = Running::start(&mut rig.command(RELAYER, "popos-relayer --gas-ceiling 1wei"));
     let mut drafts = Vec::new();
     while drafts.len() < 3 {
         let is_new = |saved: &Vec<PathBuf>| saved.len() == 1 && !drafts.contains(&saved[0]);
@@ -110,7 +110,7 @@ async fn evidence_is_kept_while_it_can_matter_and_does_not_pile_up() {
         drafts.extend(draft);
         rig.warp(1800).await.unwrap();
     }
-    drop(thrifty);
+    thrifty.process.kill().await.unwrap();
 
     rig.run(RELAYER, "popos-relayer --once").await.unwrap();
     let posted = defences(&rig).join(format!("{}.ssz", rig.snapshot(0).await.unwrap().claims[0].id));
