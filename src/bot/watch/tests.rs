@@ -281,7 +281,7 @@ async fn what_no_source_can_answer_is_not_asked_again_at_once_and_starves_nothin
 
 #[tokio::test]
 async fn a_failure_is_a_problem_only_once_it_lasts() {
-    let node = TestNode::start(|_| Manner::Refuse(StatusCode::SERVICE_UNAVAILABLE)).await;
+    let node = TestNode::start(|_| Manner::Refuse(StatusCode::GATEWAY_TIMEOUT)).await;
     let check = |news: &News| {
         let has_lasted = news.faults[0].1 > 2;
         assert_eq!(
