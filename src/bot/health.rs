@@ -3,7 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::{Orders, Situation};
-use crate::{chain::Tx, input::show_seconds};
+use crate::{
+    chain::{Round, Tx},
+    input::show_seconds,
+};
 
 /// For how many seconds an endpoint may show the same block.
 const LONGEST_IDLE: u64 = 600;
@@ -43,38 +46,35 @@ pub fn ailments(situation: &Situation, orders: &Orders, follows_sources: bool) -
     ailments
 }
 
-/// How long the bot has wanted transactions without any being included.
+/// How long the bot has waited without any transaction being included.
 #[derive(Default)]
 pub struct Inclusion {
-    waiting: Option<Wait>,
-}
-
-#[derive(Clone, Copy)]
-struct Wait {
-    /// By the wall, and by the chain.
-    since: (Instant, u64),
-    has_deadline: bool,
+    /// Since when, by the wall and by the chain, for any transaction and for one with a deadline.
+    any_since: Option<(Instant, u64)>,
+    urgent_since: Option<(Instant, u64)>,
 }
 
 impl Inclusion {
     /// Describes the most urgent transaction, once the wait is long or has taken half of the time that there was.
-    pub fn check<'a>(&mut self, wanted: &'a [Tx], has_landed: bool, now: u64) -> Option<&'a str> {
-        let last = self.waiting.take().filter(|_| !has_landed);
-        let tx = wanted.iter().min_by_key(|tx| (tx.deadline.unwrap_or(u64::MAX), &tx.description))?;
-        let new = Wait { since: (Instant::now(), now), has_deadline: tx.deadline.is_some() };
-        let wait =
-            self.waiting.insert(last.filter(|last| last.has_deadline == new.has_deadline).unwrap_or(new));
+    pub fn check<'a>(&mut self, wanted: &'a [Tx], round: &Round, now: u64) -> Option<&'a str> {
+        let has_landed = round.landed.iter().any(|landed| landed.succeeded);
+        let most_urgent = wanted.iter().min_by_key(|tx| (tx.deadline.unwrap_or(u64::MAX), &tx.description));
+        let deadline = most_urgent.and_then(|tx| tx.deadline);
+        // A claim that gives way to a newer one is not wanted for a moment, and the wait goes on.
+        let is_waiting = round.in_flight > 0 || wanted.len() > round.deferred;
+        let go_on = |since: Option<_>| since.filter(|_| !has_landed).unwrap_or((Instant::now(), now));
+        self.any_since = is_waiting.then(|| go_on(self.any_since));
+        self.urgent_since = deadline.map(|_| go_on(self.urgent_since));
 
-        let (instant, time) = wait.since;
+        let (instant, time) = self.urgent_since.or(self.any_since)?;
         let waited = instant.elapsed().as_secs().max(now.saturating_sub(time));
-        let tolerated = tx
-            .deadline
+        let tolerated = deadline
             .map_or(LONGEST_UNHURRIED_WAIT, |deadline| LONGEST_WAIT.min(deadline.saturating_sub(time) / 2));
-        (waited > tolerated).then_some(&tx.description)
+        most_urgent.filter(|_| waited > tolerated).map(|tx| tx.description.as_str())
     }
 
     /// Whether a move with a deadline has waited for so long.
     pub fn has_waited(&self, duration: Duration) -> bool {
-        self.waiting.is_some_and(|wait| wait.has_deadline && wait.since.0.elapsed() > duration)
+        self.urgent_since.is_some_and(|(instant, _)| instant.elapsed() > duration)
     }
 }

@@ -41,7 +41,7 @@ use crate::{
     net::is_outage,
 };
 
-/// How many rounds in a row may fail before `--once` gives up.
+/// How many rounds in a row may fail before `--once` gives up, or a bot that has never read its bridge.
 const ATTEMPTS: u32 = 4;
 /// How long `--once` waits for its transactions.
 const ONCE_TIMEOUT: Duration = Duration::from_secs(900);
@@ -104,7 +104,7 @@ impl<R: Role> Bot<R> {
     async fn rounds(&mut self, memory: &mut Memory) -> Result<()> {
         let witnesses = Witnesses::start(&self.reader, self.poll);
         let mut panel = Panel::new(self.reader.rpc.endpoints().len(), self.poll);
-        let mut progress = Progress::new();
+        let (mut progress, mut false_starts) = (Progress::new(), 0);
         loop {
             self.wait(&witnesses, progress.pause).await;
             panel.hear(witnesses.take());
@@ -117,9 +117,16 @@ impl<R: Role> Bot<R> {
             panel.log_faults();
 
             let mut faults = panel.take_faults();
-            // What is wrong from the start is a mistake in the settings, unless a node is only down.
-            if memory.snapshot.is_none() && !faults.iter().any(is_outage) {
-                faults.pop().map_or(Ok(()), Err)?;
+            // What is wrong from the start, and stays so, is a mistake in the settings, unless a node is only down.
+            if memory.snapshot.is_none()
+                && !faults.iter().any(is_outage)
+                && let Some(fault) = faults.pop()
+            {
+                false_starts += 1;
+                if false_starts == ATTEMPTS {
+                    return Err(fault);
+                }
+                continue;
             }
             let round = self.round(&mut panel, memory).await;
             witnesses.set_idle(self.is_idle(&panel));

@@ -149,8 +149,8 @@ impl<R: Role> Bot<R> {
         }
         let has_landed = sent.landed.iter().any(|landed| landed.succeeded);
         let mut ailments = health::ailments(&situation, &orders, !self.watch.is_asleep);
-        let awaited = if self.sender.is_some() && sent.deferred < wanted.len() { &wanted[..] } else { &[] };
-        let slow = memory.inclusion.check(awaited, has_landed, report.snapshot.now);
+        let slow =
+            memory.inclusion.check(&wanted, &sent, report.snapshot.now).filter(|_| self.sender.is_some());
         ailments.extend(slow.map(|description| {
             format!(
                 "the transaction to {description} is not being included through {}; check --rpc and --max-fee",

@@ -37,6 +37,11 @@ const PLAIN_READS: [&str; 7] = [
     "eth_getTransactionReceipt",
 ];
 
+/// Whether a reply of `null` is a passing fault. For a block or a receipt it is an answer.
+pub fn is_never_null(method: &str) -> bool {
+    PLAIN_READS.contains(&method) && !matches!(method, "eth_getBlockByNumber" | "eth_getTransactionReceipt")
+}
+
 #[derive(Deserialize)]
 pub struct Refusal<'a> {
     #[serde(default)]

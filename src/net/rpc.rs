@@ -10,7 +10,11 @@ use anyhow::{Context, ensure};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{json, value::RawValue};
 
-use super::{Endpoint, NetError, Reply, ready, refusal::Refusal, retry::Setback};
+use super::{
+    Endpoint, NetError, Reply, ready,
+    refusal::{Refusal, is_never_null},
+    retry::Setback,
+};
 
 /// In bytes. A longer reply is not parsed twice to see whether it is one.
 const LONGEST_PASSING_REFUSAL: usize = 4096;
@@ -166,6 +170,9 @@ fn setback(method: &str, reply: &Reply) -> Option<Setback> {
     }
     match serde_json::from_slice(&reply.body) {
         Ok(Envelope { error: Some(refusal), .. }) => refusal.setback(method),
+        Ok(Envelope { result: None, jsonrpc: Some(_), .. }) if is_never_null(method) => {
+            Some(Setback::Unavailable)
+        }
         _ => reply.status.is_server_error().then_some(Setback::Unavailable),
     }
 }
