@@ -7,6 +7,7 @@ mod guide;
 mod layouts;
 mod nodes;
 mod prove;
+mod providers;
 mod recorded;
 mod tries;
 mod world;

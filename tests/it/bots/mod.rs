@@ -8,6 +8,7 @@ mod health;
 mod mistakes;
 mod operating;
 mod opponent;
+mod providers;
 mod recordings;
 mod released;
 mod restarts;

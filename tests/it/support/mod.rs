@@ -2,6 +2,7 @@
 
 pub mod anvil;
 pub mod provers;
+pub mod provider;
 pub mod proxy;
 pub mod recorded;
 pub mod released;
