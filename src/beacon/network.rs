@@ -108,7 +108,8 @@ impl Network {
         let number =
             |key: &str| values.get(key).map(|value| input::number::<u64>(value).context(key.to_owned()));
 
-        let slots_per_epoch = match values.get("PRESET_BASE").map_or("mainnet", |preset| preset.trim()) {
+        let preset = values.get("PRESET_BASE").map(|preset| preset.trim().to_lowercase());
+        let slots_per_epoch = match preset.as_deref().unwrap_or("mainnet") {
             "mainnet" => 32,
             "gnosis" => SHORTEST_EPOCH,
             other => bail!(

@@ -16,9 +16,21 @@ fn a_saved_reply_of_the_spec_route_reads_like_the_config() {
 
     let mut expected = CHAIN.network().clone();
     expected.genesis = None;
-    for text in [yaml.clone(), spec.to_string(), reply.to_string(), pretty.replace("  ", "\t"), pretty] {
+    for text in [
+        yaml.replace("mainnet", "Mainnet"),
+        spec.to_string(),
+        reply.to_string(),
+        pretty.replace("  ", "\t"),
+        pretty,
+    ] {
         assert_eq!(Network::from_config(&text).unwrap(), expected, "{text}");
     }
+}
+
+#[test]
+fn a_file_that_is_no_config_is_not_repeated() {
+    let error = Network::from_config("my secret words\n").unwrap_err().to_string();
+    assert!(error.contains("KEY: value") && !error.contains("secret"), "{error}");
 }
 
 #[test]
