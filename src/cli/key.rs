@@ -33,7 +33,7 @@ pub struct Key {
 
 impl Key {
     pub fn is_given(&self) -> bool {
-        self.keystore.is_some() || env::var_os(KEY).is_some_and(|text| !text.is_empty())
+        self.keystore.is_some() || env::var_os(KEY).is_some_and(|text| !input::is_blank(&text))
     }
 
     pub fn load(&self) -> Result<PrivateKeySigner> {

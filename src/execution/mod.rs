@@ -11,7 +11,7 @@ use alloy::{
 };
 
 pub use header::Header;
-pub use node::{Leg, NeedsArchive, Node};
+pub use node::{Leg, NeedsArchive, Node, PROOF_FLAGS};
 
 sol!(
     #[sol(all_derives)]

@@ -28,12 +28,14 @@ const MAX_DETOUR: u64 = 100;
 /// Nodes pass on transactions of up to 128 KiB. This leaves room for one more step and for the fact itself.
 const MAX_LEG_BYTES: usize = 96 << 10;
 const METHOD_NOT_FOUND: i64 = -32601;
+/// What makes a client prove old blocks.
+pub const PROOF_FLAGS: &str =
+    "give reth --rpc.eth-proof-window, Erigon --prune.include-commitment-history, or geth --history.trienode";
 
 #[derive(Debug, thiserror::Error)]
 #[error(
     "{cause}. A proof at block {number} needs an archive node or a longer proof window, and most clients \
-     prove old blocks only when told to: give reth --rpc.eth-proof-window, Erigon \
-     --prune.include-commitment-history, or geth --history.trienode"
+     prove old blocks only when told to: {PROOF_FLAGS}"
 )]
 pub struct NeedsArchive {
     number: u64,

@@ -263,10 +263,10 @@ async fn endpoints_are_held_against_the_bridge_the_clock_and_each_other() {
 async fn a_chain_without_the_precompiles_and_a_source_that_has_stopped_are_lacks() {
     let then = now() - DAY / 4;
     let clinic = Clinic::start(Chain::new(config(then), then), &["--hardfork", "cancun"]).await;
-    clinic
-        .examine("")
-        .await
-        .has(&["missing rpc precompiles", "missing source freshness"], "--hardfork prague");
+    let report = clinic.examine("").await;
+    for remedy in ["--hardfork prague", "Lodestar 1.48.0"] {
+        report.has(&["missing rpc precompiles", "missing source freshness"], remedy);
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

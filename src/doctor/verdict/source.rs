@@ -15,7 +15,7 @@ use crate::{
     },
     game::Snapshot,
     input::show_seconds,
-    source::ScheduledFork,
+    source::{NETWORK_ADVICE, ScheduledFork},
 };
 
 /// A finalized header is 13 to 19 minutes old on a chain that is well. A bot turns unhealthy above this.
@@ -25,8 +25,10 @@ const NO_NETWORK: &str = "the network is unknown; pass --network or --bridge";
 const NO_BLOCK: &str = "it names no finalized block to ask about";
 const SERVE_LIGHT_CLIENTS: &str = "turn on the node's light-client server, and wait for it to see a block \
      finalized. Lighthouse: no `--disable-light-client-server`. Lodestar: no `--disableLightClientServer`. Nimbus: \
-     `--light-client-data-serve=true`. Prysm: `--enable-light-client`. Teku: `--Xrest-api-light-client-enabled \
-     --Xlight-client-server-enabled`. Grandine has none. docs/sources.md says which release serves which fork";
+     `--light-client-data-serve=true`. Prysm: `--enable-light-client`. Teku: a build from September 2026 or later, \
+     with `--Xrest-api-light-client-enabled --Xlight-client-server-enabled`. Grandine has no such server";
+const SERVE_GLOAS: &str = "From Gloas on, use Lodestar 1.48.0 or later, or a Nimbus with Gloas; docs/sources.md \
+     has the other clients";
 const KEEP_HISTORY: &str = "add a --beacon that is on this network and has every period since the bridge's. For \
      Nimbus: `--light-client-data-import-mode=full`, and a larger `--light-client-data-max-periods`";
 
@@ -54,7 +56,7 @@ pub fn judge(facts: &Facts, all: &[Facts], bridge: Option<&Snapshot>, settings: 
     let Some(data) = &facts.data else { return findings };
 
     let remedy = match data.routes {
-        Some(_) => SERVE_LIGHT_CLIENTS,
+        Some(_) => &format!("{SERVE_LIGHT_CLIENTS}. {SERVE_GLOAS}"),
         None => "save that reply in the recording, as docs/sources.md shows",
     };
     findings.extend([finality(data, remedy), updates(data, remedy), bootstrap(data, remedy)]);
@@ -136,16 +138,15 @@ fn checkpoint(bootstrap: &Answer<u64>, data: &Data) -> Finding {
 }
 
 fn history(data: &Data) -> Finding {
+    let remedy = format!("{KEEP_HISTORY}. {SERVE_GLOAS}");
     match &data.verified {
         None if data.rules.is_none() => Finding::skipped("history", NO_NETWORK),
         None => Finding::skipped("history", "there is no bootstrap to start from"),
         Some(Ok(Some(header))) => {
             Finding::ok("history", format!("its signatures verify up to slot {}", header.slot))
         }
-        Some(Ok(None)) => {
-            Finding::missing("history", "it has no finalized header that verifies", KEEP_HISTORY)
-        }
-        Some(Err(error)) => Finding::missing("history", error, KEEP_HISTORY),
+        Some(Ok(None)) => Finding::missing("history", "it has no finalized header that verifies", remedy),
+        Some(Err(error)) => Finding::missing("history", error, remedy),
     }
 }
 
@@ -165,8 +166,7 @@ fn freshness(data: &Data, bridge: Option<&Snapshot>, now: u64) -> Finding {
     Finding::missing(
         "freshness",
         format!("{detail}, and the bots need one from the last {}", show_seconds(tolerated)),
-        "let the node sync, or add another --beacon. After a fork, it needs a release that serves that fork's \
-         light-client data: docs/sources.md lists them",
+        format!("let the node sync, or add another --beacon. {SERVE_GLOAS}"),
     )
 }
 
@@ -217,7 +217,6 @@ fn compare_forks(
     current_slot: u64,
     is_deployed: bool,
 ) -> Finding {
-    const NEW_CONFIG: &str = "upgrade popos, or pass the network's current config.yaml as --network";
     let owner = if is_deployed { "the bridge's table" } else { "--network" };
     let entry = |fork: &ScheduledFork| table.forks.iter().find(|entry| entry.version == fork.version);
 
@@ -234,7 +233,7 @@ fn compare_forks(
                 if is_deployed {
                     "upgrade the node, or if it is right, deploy a new bridge"
                 } else {
-                    NEW_CONFIG
+                    NETWORK_ADVICE
                 },
             );
         };
@@ -245,7 +244,7 @@ fn compare_forks(
     if let Some(ScheduledFork { epoch, version }) = schedule.get(known) {
         let detail = format!("it schedules fork {version} for epoch {epoch}, which {owner} lacks");
         if !is_deployed {
-            return Finding::missing("forks", detail, NEW_CONFIG);
+            return Finding::missing("forks", detail, NETWORK_ADVICE);
         }
         let remedy = "the steward must run `popos steward propose`, with a release of popos that knows the fork. \
              Without a steward, deploy a new bridge";

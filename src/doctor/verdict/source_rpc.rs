@@ -3,12 +3,11 @@
 use super::{CHECK_THE_URL, needed, wanted};
 use crate::{
     doctor::{Settings, probe::source_rpc::Facts, report::Finding},
+    execution::PROOF_FLAGS,
     messages::Route,
 };
 
 const OTHER_NODE: &str = "give --source-rpc a node of the source chain that is in sync";
-const PROVE_OLD_STATE: &str = "let the node serve eth_getProof at older blocks: `--rpc.eth-proof-window` for reth, \
-     `--prune.include-commitment-history` for Erigon, `--history.trienode` for geth";
 
 pub fn judge(
     facts: &Facts,
@@ -42,15 +41,14 @@ pub fn judge(
         Some(Err(error)) => findings.push(Finding::missing("finalized", error, OTHER_NODE)),
         Some(Ok(block)) => findings.extend([
             Finding::ok("finalized", format!("it has block {}, which the sources finalize", block.number)),
-            needed("proofs", &block.state, "it proves storage at that block", PROVE_OLD_STATE),
+            needed("proofs", &block.state, "it proves storage at that block", PROOF_FLAGS),
             needed("logs", &block.logs, "eth_getLogs", "give --source-rpc a node that serves eth_getLogs"),
         ]),
     }
     if let Some(accepted) = &facts.accepted {
         let state = accepted.as_ref().map_err(String::clone).and_then(|block| block.state.clone());
-        let remedy = format!(
-            "a relayer does not need this, but for `popos prove` and `popos deliver`, {PROVE_OLD_STATE}"
-        );
+        let remedy =
+            format!("a relayer does not need this, but for `popos prove` and `popos deliver`, {PROOF_FLAGS}");
         findings.push(wanted(
             "old_proofs",
             &state,
