@@ -9,7 +9,7 @@ use popos::{
 };
 
 use super::*;
-use crate::support::anvil::account;
+use crate::support::{anvil::account, rig::refusal};
 
 fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
@@ -55,4 +55,25 @@ async fn format_1_opens_whole() {
             .success()
     );
     assert_eq!(rig.snapshot(0).await.unwrap().claims.len(), 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_unfinished_command_of_format_1_resumes_and_a_newer_one_is_left_alone() {
+    let rig = deployed(1, "").await;
+    let folder = rig.path("popos-data/commands");
+    copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/bots/formats/commands-1").as_ref(), &folder);
+    let path = folder.join(format!("31337-{:#x}.json", address(DEPLOYER)));
+    let stored = fs::read_to_string(&path).unwrap();
+
+    for (text, cause) in
+        [(stored.replace("\"version\":1", "\"version\":2"), "upgrade"), (stored[..99].into(), "damaged")]
+    {
+        fs::write(&path, &text).unwrap();
+        let error = refusal(&mut rig.command(DEPLOYER, "popos fund 1gwei")).await;
+        assert!(error.contains(cause) && fs::read_to_string(&path).unwrap() == text, "{error}");
+    }
+    fs::write(&path, stored).unwrap();
+    let log = rig.run(DEPLOYER, "popos fund 1gwei").await.unwrap();
+    assert!(log.contains("taking up an unfinished run") && !path.exists(), "{log}");
+    assert_eq!(rig.snapshot(0).await.unwrap().reward_pool, 1_000_000_000);
 }

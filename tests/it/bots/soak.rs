@@ -251,7 +251,8 @@ impl Soak {
     }
 
     /// Goes through every event: only lies were defeated or lapsed, and no honest challenger lost a bond.
-    /// A lie is told by what it claims, since a node need not keep the transactions that a reorg has moved.
+    /// A lie is told by what it claims, and not by its sender: when anvil reorgs while it mines, one
+    /// transaction's hash can turn up in the logs of two blocks.
     async fn audit(&self) -> BTreeMap<&'static str, u32> {
         let logs: Vec<Log> =
             self.rig.anvil.rpc.call("eth_getLogs", [json!({"fromBlock": "0x0"})]).await.unwrap();
