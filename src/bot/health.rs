@@ -2,11 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Orders, Situation};
-use crate::{
-    chain::{Round, Tx},
-    input::show_seconds,
-};
+use super::{Orders, Situation, witness::Report};
+use crate::{chain::Tx, input::show_seconds};
 
 /// For how many seconds an endpoint may show the same block.
 const LONGEST_IDLE: u64 = 600;
@@ -40,6 +37,14 @@ pub fn ailments(situation: &Situation, orders: &Orders, follows_sources: bool) -
         ));
     }
 
+    // The source chain's clock shows up an endpoint that is syncing, though its blocks keep coming.
+    if verified_at.is_some_and(|time| time > snapshot.now.saturating_add(LONGEST_IDLE)) {
+        ailments.push(format!(
+            "the latest block of {} is older than the sources' finalized header; check that it is in sync",
+            view.endpoint
+        ));
+    }
+
     if *balance < orders.need {
         ailments.push(format!("{} holds less than it needs to play; fund that account", snapshot.me));
     }
@@ -52,16 +57,18 @@ pub struct Inclusion {
     /// Since when, by the wall and by the chain, for any transaction and for one with a deadline.
     any_since: Option<(Instant, u64)>,
     urgent_since: Option<(Instant, u64)>,
+    /// The account's next, at the last check.
+    nonce: u64,
 }
 
 impl Inclusion {
     /// Describes the most urgent transaction, once the wait is long or has taken half of the time that there was.
-    pub fn check<'a>(&mut self, wanted: &'a [Tx], round: &Round, now: u64) -> Option<&'a str> {
-        let has_landed = round.landed.iter().any(|landed| landed.succeeded);
+    /// `is_waiting` says whether there is any transaction to wait for, with a deadline or not.
+    pub fn check<'a>(&mut self, wanted: &'a [Tx], is_waiting: bool, report: &Report) -> Option<&'a str> {
+        let (nonce, now) = (report.account.nonce, report.snapshot.now);
+        let has_landed = std::mem::replace(&mut self.nonce, nonce) < nonce;
         let most_urgent = wanted.iter().min_by_key(|tx| (tx.deadline.unwrap_or(u64::MAX), &tx.description));
         let deadline = most_urgent.and_then(|tx| tx.deadline);
-        // A claim that gives way to a newer one is not wanted for a moment, and the wait goes on.
-        let is_waiting = round.in_flight > 0 || wanted.len() > round.deferred;
         let go_on = |since: Option<_>| since.filter(|_| !has_landed).unwrap_or((Instant::now(), now));
         self.any_since = is_waiting.then(|| go_on(self.any_since));
         self.urgent_since = deadline.map(|_| go_on(self.urgent_since));

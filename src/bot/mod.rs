@@ -170,7 +170,8 @@ impl<R: Role> Bot<R> {
         }
         let problems = outcome.problems.iter().map(|error| format!("{error:#}"));
         let wrongs: Vec<String> = problems.chain(outcome.ailments.iter().cloned()).collect();
-        self.metrics.end_round(&wrongs, &self.reader.rpc);
+        let starting = outcome.is_starting.then(|| "the sources have not been read yet".to_owned());
+        self.metrics.end_round(&wrongs.iter().cloned().chain(starting).collect::<Vec<_>>(), &self.reader.rpc);
         // Whatever ends the run is the caller's to report.
         if !self.once && !outcome.is_finished {
             outcome.failures.iter().for_each(|failure| warn!("{failure:#}; trying again"));

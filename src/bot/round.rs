@@ -36,6 +36,8 @@ pub(super) struct Outcome {
     pub has_progressed: bool,
     /// Whether the sources or the index have more to tell.
     pub is_learning: bool,
+    /// Whether the sources have yet to say anything.
+    pub is_starting: bool,
     pub is_finished: bool,
     pub deferred: usize,
     pub problems: Vec<Error>,
@@ -52,6 +54,8 @@ pub(super) struct Memory {
     pub snapshot: Option<Arc<Snapshot>>,
     pub in_flight: usize,
     inclusion: Inclusion,
+    /// The purposes of the moves with a deadline that the lead calls for.
+    urgent: HashSet<String>,
     /// By the place of each endpoint beside the lead, what came of its last report.
     second_opinions: HashMap<usize, SecondOpinion>,
     is_poor: bool,
@@ -65,6 +69,8 @@ struct SecondOpinion {
     /// The descriptions of the transactions that were sent on this endpoint's word alone.
     sent: HashSet<String>,
     is_busy: bool,
+    inclusion: Inclusion,
+    ailment: Option<String>,
 }
 
 /// What every endpoint and source has said.
@@ -103,6 +109,7 @@ impl<R: Role> Bot<R> {
             }
             for opinion in memory.second_opinions.values() {
                 outcome.is_busy |= opinion.is_busy;
+                outcome.ailments.extend(opinion.ailment.clone());
                 let is_new =
                     |text: &&String| outcome.problems.iter().all(|known| format!("{known:#}") != **text);
                 let new: Vec<Error> =
@@ -128,6 +135,7 @@ impl<R: Role> Bot<R> {
         let mut wanted = spending::transactions(&orders, &situation, self.reader.file.address, self.once);
         wanted.extend(orders.errand.take());
         panel.set_wanted(lead, purposes(&wanted));
+        memory.urgent = purposes(wanted.iter().filter(|tx| tx.deadline.is_some()));
         let mut spared: HashSet<String> =
             panel.others(lead).into_iter().flat_map(|(place, _)| panel.wanted(place).clone()).collect();
         if !situation.is_informed && wanted.iter().all(|tx| tx.deadline.is_none()) {
@@ -149,14 +157,10 @@ impl<R: Role> Bot<R> {
         }
         let has_landed = sent.landed.iter().any(|landed| landed.succeeded);
         let mut ailments = health::ailments(&situation, &orders, !self.watch.is_asleep);
-        let slow =
-            memory.inclusion.check(&wanted, &sent, report.snapshot.now).filter(|_| self.sender.is_some());
-        ailments.extend(slow.map(|description| {
-            format!(
-                "the transaction to {description} is not being included through {}; check --rpc and --max-fee",
-                self.reader.rpc.names()
-            )
-        }));
+        // A claim that gives way to a newer one is not wanted for a moment, and the wait goes on.
+        let is_waiting = sent.in_flight > 0 || wanted.len() > sent.deferred;
+        let slow = memory.inclusion.check(&wanted, is_waiting, report);
+        ailments.extend(slow.and_then(|description| self.not_included(description)));
         ailments.extend(inputs.news.ailment.clone());
         if !orders.problems.is_empty()
             || !sent.failures.is_empty()
@@ -170,6 +174,9 @@ impl<R: Role> Bot<R> {
             is_learning,
             is_busy: is_learning || orders.is_busy || sent.in_flight > 0,
             has_progressed: has_landed,
+            is_starting: !self.watch.is_asleep
+                && !inputs.news.is_informed
+                && inputs.news.history.finalities().next().is_none(),
             is_finished: orders.is_finished,
             deferred: sent.deferred,
             problems: orders.problems,
@@ -199,11 +206,17 @@ impl<R: Role> Bot<R> {
         let problems = orders.problems.iter().filter(|_| agrees_on_nonce);
         opinion.problems = problems.map(|problem| format!("{problem:#}")).collect();
         opinion.is_busy = !report.is_complete;
+        let slow = opinion.inclusion.check(&wanted, false, report);
+        opinion.ailment =
+            slow.filter(|_| agrees_on_nonce).and_then(|description| self.not_included(description));
+        // The lead does not know that there is a hurry, so its transactions may be holding these up.
+        let is_held_up = slow.is_some() || opinion.inclusion.has_waited(PRICING_TIME);
+        let others = if is_held_up { Others::OvertakeExcept(&memory.urgent) } else { Others::Leave };
         if wanted.is_empty() {
             return;
         }
         opinion.sent = wanted.iter().map(|tx| tx.description.clone()).collect();
-        match self.send(report, wanted, Others::Leave, panel).await {
+        match self.send(report, wanted, others, panel).await {
             Ok(sent) => {
                 opinion.is_busy |= agrees_on_nonce && sent.in_flight > 0;
                 sent.failures.iter().for_each(|failure| debug!("by {}: {failure:#}", report.view.endpoint));
@@ -213,6 +226,14 @@ impl<R: Role> Bot<R> {
                 panel.mute(place);
             }
         }
+    }
+
+    /// The ailment of a bot that sends, if this transaction has waited too long.
+    fn not_included(&self, description: &str) -> Option<String> {
+        let endpoints = self.sender.as_ref().map(|_| self.reader.rpc.names())?;
+        Some(format!(
+            "the transaction to {description} is not being included through {endpoints}; check --rpc and --max-fee"
+        ))
     }
 
     async fn send(
@@ -281,6 +302,6 @@ impl Memory {
     }
 }
 
-fn purposes(txs: &[Tx]) -> HashSet<String> {
-    txs.iter().map(|tx| tx.purpose.clone()).collect()
+fn purposes<'a>(txs: impl IntoIterator<Item = &'a Tx>) -> HashSet<String> {
+    txs.into_iter().map(|tx| tx.purpose.clone()).collect()
 }

@@ -1,11 +1,12 @@
 //! One task for each RPC endpoint, which keeps reading the bridge there. No endpoint waits for another.
 
 use std::{
+    collections::VecDeque,
     sync::{Arc, Mutex, PoisonError},
     time::{Duration, Instant},
 };
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, B256};
 use anyhow::Result;
 use tokio::{
     sync::{Notify, watch},
@@ -26,6 +27,7 @@ const ACCOUNT_LIFETIME: Duration = Duration::from_secs(2);
 /// For how long an endpoint that steps back to an older block is still read at the newer one. A balancer's nodes
 /// differ by a block or two, and a bot that followed each would send and cancel the same move in turn.
 const HEAD_LIFETIME: Duration = Duration::from_secs(30);
+const RECENT_HEADS: usize = 8;
 /// How many full readings come before one is carried. The first may mix two states.
 const READINGS_TO_SETTLE: u32 = 2;
 
@@ -79,6 +81,7 @@ impl Witnesses {
                 me: reader.interest.me,
                 is_on_chain: false,
                 head: None,
+                recent: VecDeque::new(),
                 account: None,
                 full_readings: 0,
             };
@@ -133,6 +136,8 @@ struct Witness {
     is_on_chain: bool,
     /// Its latest block, and since when.
     head: Option<(Head, Instant)>,
+    /// The blocks that it has lately named. Halted nodes behind a balancer take turns, and that is no progress.
+    recent: VecDeque<B256>,
     /// The account as it was last read, and at which block.
     account: Option<(Head, AccountState)>,
     /// How many reports in a row have been read in full.
@@ -172,8 +177,13 @@ impl Witness {
             Some((last, since)) if last.number > latest.number && since.elapsed() < HEAD_LIFETIME => {
                 (last, since)
             }
+            Some((_, since)) if self.recent.contains(&latest.hash) => (latest, since),
             _ => (latest, Instant::now()),
         };
+        if !self.recent.contains(&latest.hash) {
+            self.recent.truncate(RECENT_HEADS - 1);
+            self.recent.push_front(latest.hash);
+        }
         if head == latest {
             // A block that the endpoint no longer names is kept only while it can be read.
             self.head = Some((head, head_since));

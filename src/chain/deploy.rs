@@ -20,6 +20,8 @@ use crate::{
 
 alloy::sol!(Rehearsal, "contracts/artifacts/Rehearsal.json");
 
+const SIMULATIONS: usize = 4;
+
 /// Everything that a new bridge is made from.
 #[derive(Clone, Debug)]
 pub struct Deployment {
@@ -128,7 +130,14 @@ pub fn created(landed: &Landed, sender: &Sender) -> Result<Address> {
 /// The gas that it takes to create a contract, if a block of this chain can hold it.
 pub async fn creation_gas(rpc: &Rpc, view: &View, name: &str, code: Bytes) -> Result<u64> {
     let limit = view.head.gas_limit;
-    let estimate = rpc.call::<U64>("eth_estimateGas", (json!({"data": code}), "latest")).await;
+    let simulate = || rpc.call::<U64>("eth_estimateGas", (json!({"data": code}), "latest"));
+    let mut estimate = simulate().await;
+    // A refusal may be the node's verdict, or a passing fault.
+    for _ in 1..SIMULATIONS {
+        if matches!(estimate, Err(RpcError::Refused { .. })) {
+            estimate = simulate().await;
+        }
+    }
     let gas: u64 = match estimate {
         Ok(gas) => gas.to(),
         Err(error @ RpcError::Net(_)) => return Err(error.into()),

@@ -16,7 +16,7 @@ use crate::{
         deploy::{check_funds, created, creation_gas},
     },
     execution::{Node, checker_code},
-    messages::{Place, gateway_code},
+    messages::{Inbound, Place, Route, gateway_code},
     net::Rpc,
 };
 
@@ -90,10 +90,8 @@ impl Gateways {
             let reader = Reader::new(source.rpc.clone(), file, Address::ZERO);
             reverse.insert(Bridge { path, reader }).check(&destination, &source_sender).await?;
         }
-        let (me, bridge) = (sender.address(), forward.reader.file.address);
-        let reservation = format!("the source's gateway for the bridge at {bridge} on chain {chain_id}");
-        if !source_sender.has_begun_reserved(&reservation) {
-            check_gateway(&source.rpc, source_id, me, "the source's gateway").await?;
+        if !source_sender.has_begun_any() {
+            check_gateway(&source.rpc, source_id, sender.address(), "the source's gateway").await?;
         }
 
         let checker = forward.checker(&mut sender).await?;
@@ -102,20 +100,24 @@ impl Gateways {
             None => None,
         };
         // Each gateway names the other for good, so the first is told where the second will be.
+        let reservation = format!("the gateway to {checker} on chain {chain_id}, with {source_checker:?}");
         let from = Place { chain_id: source_id, address: source_sender.reserve(&reservation).await? };
         let code = gateway_code(Some(checker), from, reverse.is_some());
         let landed = sender.land(Tx::new("deploy the destination's gateway", None, code)).await?;
         let to = Place { chain_id, address: created(&landed, &sender)? };
         let creation = Tx::new("deploy the source's gateway", None, gateway_code(source_checker, to, true));
-        created(&source_sender.land_reserved(&reservation, creation).await?, &source_sender)?;
+        let source_landed = source_sender.land_reserved(&reservation, creation).await?;
+        check_link(&destination.rpc, landed.block, Route { from, to }).await?;
+        check_link(&source.rpc, source_landed.block, Route { from: to, to: from }).await?;
 
         for Place { chain_id, address } in [from, to] {
             print(format!("The gateway on chain {chain_id} is at {address}."))?;
         }
         forward.record(|file| file.gateway = Some(to.address))?;
         reverse.map_or(Ok(()), |mut reverse| reverse.record(|file| file.gateway = Some(from.address)))?;
-        sender.finish()?;
-        source_sender.finish()
+        // The reservation goes first. Left alone, it would be taken for that of another pair.
+        source_sender.finish()?;
+        sender.finish()
     }
 }
 
@@ -164,4 +166,12 @@ async fn check_gateway(rpc: &Rpc, chain_id: u64, me: Address, name: &str) -> Res
     let view = View::best(rpc, chain_id).await?;
     let code = gateway_code(None, Place { chain_id: 1, address: me }, true);
     check_funds(&view, me, name, creation_gas(rpc, &view, name, code).await?).await
+}
+
+/// Fails unless the gateway where this route ends, which was created in this block, names the one where it starts.
+async fn check_link(rpc: &Rpc, block: u64, Route { from, to }: Route) -> Result<()> {
+    let view = View::all_from(rpc, to.chain_id, block).await?.swap_remove(0);
+    let found = Inbound::find(&view, to).await.context("the same command, run again, resumes")?.route.from;
+    ensure!(found == from, "the gateway at {} names {}, not {}", to.address, found.address, from.address);
+    Ok(())
 }

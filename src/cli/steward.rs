@@ -1,7 +1,7 @@
 //! `popos steward`.
 
 use alloy::sol_types::SolCall;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use tracing::warn;
 
 use super::{
@@ -61,10 +61,6 @@ impl Steward {
     async fn propose(&self, network: &str) -> Result<()> {
         let network = source::network(network)?;
         let (mut reader, mut sender, snapshot, block) = self.connect().await?;
-        ensure!(
-            pending(&snapshot).is_none(),
-            "a proposal is still in its timelock; wait for it, or cancel it"
-        );
         let (table, clock) = (snapshot.forks_at(snapshot.now), snapshot.terms.slot_clock);
         let genesis = Genesis {
             genesis_time: clock.genesis_time,
@@ -81,7 +77,13 @@ impl Steward {
 
         let call = Verifier::proposeForkCall { fork: fork.into() }.abi_encode();
         let proposal = Tx::new(format!("propose fork {}", fork.version), Some(reader.verifier()?), call);
-        let landed = sender.land_after(block, proposal).await?;
+        let landed = match pending(&snapshot) {
+            None => sender.land_after(block, proposal).await?,
+            Some(proposed) if proposed == fork && sender.has_begun(&proposal) => {
+                sender.land(proposal).await?
+            }
+            Some(_) => bail!("a proposal is still in its timelock; wait for it, or cancel it"),
+        };
         sender.finish()?;
         let counts_from = match reader.read_from(landed.block).await {
             Ok((snapshot, _)) => snapshot.forks.last().map_or(0, |(_, effective_at)| *effective_at),
@@ -106,11 +108,20 @@ impl Steward {
 
     async fn cancel(&self) -> Result<()> {
         let (reader, mut sender, snapshot, block) = self.connect().await?;
-        let fork = pending(&snapshot).context("no proposal is in its timelock")?;
         let call = Verifier::cancelForkCall {}.abi_encode();
-        sender.land_after(block, Tx::new("cancel the proposal", Some(reader.verifier()?), call)).await?;
-        sender.finish()?;
-        print(format!("Fork {} is taken back.", fork.version))
+        let cancellation = Tx::new("cancel the proposal", Some(reader.verifier()?), call);
+        match pending(&snapshot) {
+            Some(fork) => {
+                sender.land_after(block, cancellation).await?;
+                print(format!("Fork {} is taken back.", fork.version))?;
+            }
+            None if sender.has_begun(&cancellation) => {
+                sender.land(cancellation).await?;
+                print("The proposal is taken back.")?;
+            }
+            None => bail!("no proposal is in its timelock"),
+        }
+        sender.finish()
     }
 }
 

@@ -24,6 +24,7 @@ pub enum Answer {
     #[default]
     Unknown,
     Refused,
+    /// It may cost more than the account has, or than the node allows.
     Unaffordable,
     Underpriced,
     /// Its nonce is used, by it or by another transaction.
@@ -49,11 +50,10 @@ impl Answer {
             Self::Taken
         } else if has_any(&["nonce too low", "oldnonce"]) {
             Self::NonceUsed
-        } else if has_any(&["insufficient funds", "insufficientfunds", "enough funds", "balance"]) {
-            Self::Unaffordable
-        } else if has_any(&["underpriced", "fee", "tip", "gas price", "gasprice"])
-            && !message.contains("exceed")
+        } else if has_any(&["insufficient", "enough funds", "account balance", "exceeds the configured cap"])
         {
+            Self::Unaffordable
+        } else if has_any(&["underpriced", "fee", " tip", "tip ", "gas price", "gasprice"]) {
             Self::Underpriced
         } else {
             Self::Refused
@@ -124,7 +124,8 @@ mod tests {
             ("insufficient funds for gas * price + value + l1 fee", Answer::Unaffordable),
             ("replacement transaction underpriced", Answer::Underpriced),
             ("gas tip cap 1000000000, minimum needed 3000000000", Answer::Underpriced),
-            ("tx fee (2.00 ether) exceeds the configured cap (1.00 ether)", Answer::Refused),
+            ("tx fee (2.00 ether) exceeds the configured cap (1.00 ether)", Answer::Unaffordable),
+            ("the load balancer had multiple errors", Answer::Refused),
             ("unknown transaction type", Answer::Refused),
         ] {
             assert_eq!(Answer::of_refusal(message), answer, "{message}");

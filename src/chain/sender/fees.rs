@@ -58,12 +58,7 @@ pub struct Standing {
 impl Bidding {
     /// Enough for the base fee to double, with a larger tip the less time is left.
     pub fn first(&self) -> Fees {
-        let urgency = match self.left {
-            Some(..60) => 4,
-            Some(..600) => 2,
-            _ => 1,
-        };
-        self.with_tip(self.suggested_tip.saturating_mul(urgency))
+        self.with_urgency(self.believed_tip())
     }
 
     /// The fees of another transaction for a nonce that already has an offer. One that is too high to outbid will
@@ -74,13 +69,13 @@ impl Bidding {
 
     /// Higher fees for the same transaction, if they are due.
     pub fn raise(&self, old: Standing) -> Option<Fees> {
-        let first = self.first();
-        let has_market_moved =
-            old.fees.max < self.base_fee || (old.is_underpriced && old.fees.tip < first.tip);
-        if has_market_moved {
-            self.outbid(old.fees, first)
+        let as_suggested = self.with_urgency(self.suggested_tip);
+        if old.is_underpriced && old.fees.tip < as_suggested.tip {
+            self.outbid(old.fees, as_suggested)
+        } else if old.fees.max < self.base_fee {
+            self.outbid(old.fees, self.first())
         } else if self.is_overdue(old) {
-            self.outbid(old.fees, self.with_tip(first.tip.max(self.usual_tip())))
+            self.outbid(old.fees, self.with_urgency(self.believed_tip().max(self.least_tip())))
         } else {
             None
         }
@@ -104,7 +99,7 @@ impl Bidding {
     /// Waiting alone raises a tip no further than this, since an endpoint that loses transactions looks just like
     /// a market that wants more. In the last ten minutes a stake is about to be lost, and only the cap applies.
     fn most_tip(&self) -> u128 {
-        self.usual_tip().saturating_mul(match self.left {
+        self.suggested_tip.max(self.least_tip()).saturating_mul(match self.left {
             None => 4,
             Some(3600..) => 8,
             Some(600..) => 32,
@@ -113,11 +108,21 @@ impl Bidding {
     }
 
     /// Nodes may suggest no tip at all, and then want one.
-    fn usual_tip(&self) -> u128 {
-        self.suggested_tip.max(self.base_fee / 16).max(GWEI / 100)
+    fn least_tip(&self) -> u128 {
+        (self.base_fee / 16).max(GWEI / 100)
     }
 
-    fn with_tip(&self, tip: u128) -> Fees {
+    /// A wild suggestion would be paid in full, so a high one is followed only once the nodes refuse less.
+    fn believed_tip(&self) -> u128 {
+        self.suggested_tip.min(self.base_fee.saturating_mul(2).max(3 * GWEI))
+    }
+
+    fn with_urgency(&self, tip: u128) -> Fees {
+        let tip = tip.saturating_mul(match self.left {
+            Some(..60) => 4,
+            Some(..600) => 2,
+            _ => 1,
+        });
         Fees { max: self.base_fee.saturating_mul(2).saturating_add(tip), tip }.capped(self.cap)
     }
 }
@@ -194,6 +199,14 @@ mod tests {
         assert_eq!(bidding(None).raise(old), None);
         assert_eq!(Bidding { suggested_tip: 3 * GWEI, ..bidding(None) }.raise(old).unwrap().tip, 3 * GWEI);
         assert!(after(25, true, |_| bidding(None)).tip >= 3 * GWEI);
+    }
+
+    #[test]
+    fn a_wild_suggestion_is_paid_only_if_the_nodes_refuse_less() {
+        let wild = Bidding { base_fee: GWEI, suggested_tip: 400 * GWEI, ..bidding(None) };
+        let old = |is_underpriced| Standing { fees: wild.first(), waited: 60, is_underpriced };
+        assert_eq!(wild.first().tip, 3 * GWEI);
+        assert_eq!([false, true].map(|refused| wild.raise(old(refused)).unwrap().tip / GWEI), [3, 400]);
     }
 
     #[test]

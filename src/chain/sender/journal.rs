@@ -101,11 +101,14 @@ impl Journal {
             .map_or(Ok(()), |path| store::write_atomically(path, &serde_json::to_vec(&self.entries)?))
     }
 
-    /// The first nonce from `next` on that has no entry. An entry beyond it cannot land yet.
-    pub fn end(&self, next: u64) -> u64 {
+    /// Where the nonces that are in flight end. An entry within `reach` of `next` counts even behind a gap, as when
+    /// an endpoint has named too high a nonce: it lands as soon as the gap is filled.
+    pub fn end(&self, next: u64, reach: u64) -> u64 {
+        let last_in_reach = self.entries.range(next..next.saturating_add(reach)).next_back();
+        let from = last_in_reach.map_or(next, |(nonce, _)| *nonce);
         let unbroken =
-            self.entries.range(next..).zip(next..=u64::MAX).take_while(|((nonce, _), due)| **nonce == *due);
-        next.saturating_add(unbroken.count() as u64)
+            self.entries.range(from..).zip(from..=u64::MAX).take_while(|((nonce, _), due)| **nonce == *due);
+        from.saturating_add(unbroken.count() as u64)
     }
 
     /// Takes note that the account's next nonce is `next`. Returns the entries that this newly shows included.

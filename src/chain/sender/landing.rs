@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use alloy::primitives::{Address, B256, U64, keccak256};
 use anyhow::{Error, Result, anyhow, bail, ensure};
+use rand::{TryRngCore, rngs::OsRng};
 use tokio::time::sleep;
 use tracing::{debug, info, warn};
 
@@ -47,8 +48,11 @@ struct Flight<'a> {
     /// Whether the step is from an earlier run.
     is_resumed: bool,
     was_taken: bool,
-    /// When its nonce was first seen used, and at which block.
-    used_at: Option<(Instant, u64)>,
+    /// Random, and free since it is not used. An endpoint that lags could otherwise lead this run to sign the very
+    /// bytes of a finished one, and to take that one's receipt for its own.
+    extra_gas: u64,
+    /// Since when its nonce has been shown as used, and when the blocks were last searched for it.
+    used_at: Option<(Instant, Instant)>,
     /// How many looks in a row have failed, and since when.
     troubles: usize,
     well_at: Instant,
@@ -60,7 +64,7 @@ enum Progress {
     Landed(Landed),
     /// Another transaction has the nonce, so this one can never be included.
     Displaced,
-    /// The nonce is used, too long ago to see by what.
+    /// An earlier run's nonce is used, and the blocks that were searched do not show by what.
     Untraceable,
 }
 
@@ -101,9 +105,9 @@ impl Sender {
         self.steps.unfinished(key_of(tx)).is_some()
     }
 
-    /// Whether an unfinished run has signed a transaction with the nonce that is reserved under this name.
-    pub fn has_begun_reserved(&self, name: &str) -> bool {
-        self.steps.unfinished(keccak256(name)).is_some_and(|step| step.offer.is_some())
+    /// Whether a run that has not finished has signed anything.
+    pub fn has_begun_any(&self) -> bool {
+        self.steps.signed_nonces().next().is_some()
     }
 
     /// Whether a run that has not finished has signed the creation of this contract.
@@ -119,7 +123,7 @@ impl Sender {
     async fn fly(&mut self, key: B256, tx: &Tx, precedent: Precedent) -> Result<Landed> {
         let mut flight = Flight::new(key, tx, precedent, self.steps.unfinished(key).cloned());
         if let Some(offer) = flight.offer() {
-            info!(tx = %offer.hash(), "taking up an unfinished run's transaction to {}", tx.description);
+            info!("taking up an unfinished run's transaction {} to {}", offer.hash(), tx.description);
         }
         let (started, mut pause) = (Instant::now(), FIRST_PAUSE);
         loop {
@@ -157,7 +161,9 @@ impl Sender {
         let view = self.view(flight.troubles).await?;
         let account = view.account(self.address()).await?;
         let mut step = match flight.step.clone() {
-            Some(step) if account.nonce > step.nonce => return flight.trace(&view, &step).await,
+            Some(step) if account.nonce > step.nonce => {
+                return flight.trace(&view, self.address(), &step).await;
+            }
             Some(step) => Step { unused_at: step.unused_at.max(view.head.number), ..step },
             None => Step {
                 nonce: self.free_nonce(&view, &account).await?,
@@ -175,29 +181,26 @@ impl Sender {
         }
 
         let mut market = Market::new(&view, &account, self.rpc.preferring(&view.endpoint));
-        let new =
-            self.offer((step.nonce, step.offer.as_ref()), Some(flight.tx), flight.tx.deadline, &mut market);
-        if let Some(new) = new.await? {
-            // A finished run can have signed the very same bytes, if the endpoints show a nonce that is out of date.
-            if step.offer.is_none() && Landed::find(&self.rpc, step.nonce, &new).await.is_some() {
-                self.least_nonce = step.nonce + 1;
-                return Ok(Progress::Displaced);
-            }
+        market.extra_gas = flight.extra_gas;
+        let tx = flight.tx;
+        let offered = self.offer((step.nonce, step.offer.as_ref()), Some(tx), tx.deadline, &mut market).await;
+        if let Ok(Some(new)) = &offered {
             if step.offer.as_ref().is_none_or(|old| old.hash() != new.hash()) {
-                info!(tx = %new.hash(), "sending: {}", flight.tx.description);
+                info!("sending transaction {} to {}", new.hash(), tx.description);
             }
-            step.offer = Some(new);
+            step.offer = Some(new.clone());
             self.steps.set(flight.key, step.clone())?;
         }
 
-        let offer = flight.step.insert(step).offer.as_mut();
-        if let Some(offer) = offer
-            .filter(|offer| offer.answer != Answer::Taken || offer.is_broadcast_due(true, view.head.number))
+        // If a higher offer cannot be made, the last one stands.
+        if step.offer.is_some()
+            && let Some(offer) = &mut flight.step.insert(step).offer
+            && (offer.answer != Answer::Taken || offer.is_broadcast_due(true, view.head.number))
         {
             offer.broadcast(&self.rpc, view.head.number).await?;
             flight.was_taken |= offer.answer == Answer::Taken;
         }
-        Ok(Progress::Waiting)
+        offered.map(|_| Progress::Waiting)
     }
 
     /// A block that has all that this run has landed. Each trouble turns to the next endpoint.
@@ -257,8 +260,20 @@ impl Sender {
 
 impl<'a> Flight<'a> {
     fn new(key: B256, tx: &'a Tx, precedent: Precedent, step: Option<Step>) -> Self {
+        let extra_gas = OsRng.try_next_u64().unwrap_or_default() % (1 << 15);
         let (is_resumed, well_at) = (step.is_some(), Instant::now());
-        Self { key, tx, precedent, step, is_resumed, was_taken: false, used_at: None, troubles: 0, well_at }
+        Self {
+            key,
+            tx,
+            precedent,
+            step,
+            is_resumed,
+            was_taken: false,
+            extra_gas,
+            used_at: None,
+            troubles: 0,
+            well_at,
+        }
     }
 
     fn offer(&self) -> Option<&Entry> {
@@ -291,20 +306,22 @@ impl<'a> Flight<'a> {
         Ok(())
     }
 
-    /// What has become of a step whose nonce is used, and that has no receipt.
-    async fn trace(&mut self, view: &View, step: &Step) -> Result<Progress> {
+    /// What has become of a step whose nonce is shown as used, and that has no receipt. That may be the node's
+    /// mistake, so only a block with another transaction at the nonce shows that this one is displaced.
+    async fn trace(&mut self, view: &View, account: Address, step: &Step) -> Result<Progress> {
         let Some(offer) = &step.offer else { return Ok(Progress::Displaced) };
-        let (since, last) = *self.used_at.get_or_insert((Instant::now(), view.head.number));
-        let first = step.unused_at.min(last).saturating_sub(REORG_DEPTH);
-        Ok(if since.elapsed() < RECEIPT_TIME {
-            Progress::Waiting
-        } else if last - first > MAX_SEARCHED_BLOCKS {
-            if since.elapsed() < TROUBLE_TIMEOUT { Progress::Waiting } else { Progress::Untraceable }
-        } else if receipt::is_listed(&view.endpoint, offer, first..=last).await? {
-            self.used_at = Some((Instant::now(), last));
-            Progress::Waiting
-        } else {
-            Progress::Displaced
+        let (since, searched_at) = self.used_at.get_or_insert((Instant::now(), Instant::now()));
+        if searched_at.elapsed() < RECEIPT_TIME {
+            return Ok(Progress::Waiting);
+        }
+        let first = step.unused_at.saturating_sub(REORG_DEPTH);
+        let blocks = first..=view.head.number.min(first.saturating_add(MAX_SEARCHED_BLOCKS));
+        let user = receipt::user_of(&view.endpoint, account, step.nonce, blocks).await?;
+        *searched_at = Instant::now();
+        Ok(match user {
+            Some(hash) if offer.attempts.iter().all(|(own, _)| *own != hash) => Progress::Displaced,
+            None if self.is_resumed && since.elapsed() > TROUBLE_TIMEOUT => Progress::Untraceable,
+            _ => Progress::Waiting,
         })
     }
 

@@ -22,6 +22,8 @@ pub(super) struct Market<'a> {
     pub tip: u128,
     /// What is left for the next nonce, once those before it are paid for.
     pub balance: U256,
+    /// Added to each estimate.
+    pub extra_gas: u64,
     /// The gas of the transactions that were simulated ahead of their turn, by purpose and calldata.
     simulated: HashMap<(String, Bytes), Result<u64>>,
 }
@@ -34,6 +36,7 @@ impl<'a> Market<'a> {
             next_nonce: account.nonce,
             tip: account.tip,
             balance: account.balance,
+            extra_gas: 0,
             simulated: HashMap::new(),
         }
     }

@@ -106,6 +106,7 @@ impl Sender {
 
         let estimate = market.estimate(me, tx).await?;
         ensure!(estimate <= head.gas_limit, "it needs {estimate} gas, and a block holds {}", head.gas_limit);
+        let estimate = estimate.saturating_add(market.extra_gas).min(head.gas_limit);
         let gas = match tx.gas_limit {
             Some(fixed) => fixed.min(head.gas_limit)..=fixed.min(head.gas_limit),
             None => estimate..=gas_with_margin(estimate, head.gas_limit),

@@ -2,7 +2,7 @@
 
 use std::{ops::RangeInclusive, time::Duration};
 
-use alloy::primitives::{Address, B256, U64};
+use alloy::primitives::{Address, B256, U64, U256};
 use anyhow::{Context, Result};
 use futures::{StreamExt, stream::FuturesUnordered};
 use serde::Deserialize;
@@ -79,22 +79,31 @@ impl Landed {
     }
 }
 
-/// Whether one of these blocks lists an attempt. Unlike a missing receipt, `false` shows that none is there.
-pub(super) async fn is_listed(
+/// The hash of the account's transaction with this nonce, if one of these blocks has it.
+pub(super) async fn user_of(
     endpoint: &Endpoint,
-    entry: &Entry,
+    account: Address,
+    nonce: u64,
     blocks: RangeInclusive<u64>,
-) -> Result<bool> {
+) -> Result<Option<B256>> {
     #[derive(Deserialize)]
     struct Block {
-        transactions: Vec<B256>,
+        transactions: Vec<Transaction>,
     }
-    for number in blocks.rev() {
-        let block: Option<Block> = endpoint.call("eth_getBlockByNumber", (U64::from(number), false)).await?;
+    /// A rollup's own transactions can lack a sender or a nonce.
+    #[derive(Deserialize)]
+    struct Transaction {
+        hash: B256,
+        from: Option<Address>,
+        nonce: Option<U256>,
+    }
+    for number in blocks {
+        let block: Option<Block> = endpoint.call("eth_getBlockByNumber", (U64::from(number), true)).await?;
         let block = block.with_context(|| format!("{endpoint} does not have block {number}"))?;
-        if entry.attempts.iter().any(|(hash, _)| block.transactions.contains(hash)) {
-            return Ok(true);
+        let is_user = |tx: &&Transaction| tx.from == Some(account) && tx.nonce == Some(U256::from(nonce));
+        if let Some(user) = block.transactions.iter().find(is_user) {
+            return Ok(Some(user.hash));
         }
     }
-    Ok(false)
+    Ok(None)
 }

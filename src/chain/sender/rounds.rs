@@ -17,7 +17,7 @@ use anyhow::{Error, Result};
 use futures::future::join_all;
 use tracing::debug;
 
-use super::{Landed, Sender, Tx, market::Market};
+use super::{Landed, Sender, Tx, journal::Entry, market::Market};
 use crate::{
     chain::{AccountState, View},
     net::Rpc,
@@ -39,6 +39,8 @@ pub enum Others<'a> {
     ReplaceExcept(&'a HashSet<String>),
     /// They are another endpoint's business.
     Leave,
+    /// Like `Leave`, but those that a wanted transaction waits behind are cancelled, unless they have these purposes.
+    OvertakeExcept(&'a HashSet<String>),
 }
 
 /// What came of one call of [`Sender::submit`].
@@ -117,17 +119,18 @@ impl Sender {
     /// Gives each unused nonce a transaction that is wanted, the most urgent first, or else cancels it.
     async fn assign(&mut self, mut wanted: Vec<Tx>, others: Others<'_>, market: &mut Market<'_>) -> Round {
         let next = market.next_nonce;
-        let (mut round, in_flight) = (Round::default(), next..self.journal.end(next));
+        let (mut round, in_flight) = (Round::default(), next..self.journal.end(next, MAX_IN_FLIGHT));
         round.deferred = self.defer(&mut wanted, &in_flight, market.price());
         wanted.sort_by_key(|tx| (!tx.goes_first, tx.deadline.unwrap_or(u64::MAX)));
         let kept = self.keep(&mut wanted, &in_flight);
+        let spared = self.spared(&in_flight, kept.keys().max().copied(), others);
         // A transaction cannot land before those with lower nonces, so they all share the nearest deadline.
         let deadline = kept.values().chain(&wanted).filter_map(|tx| tx.deadline).min();
 
         let end = in_flight.end.max(next.saturating_add(MAX_IN_FLIGHT));
         let unhurried_end = next.saturating_add(MAX_UNHURRIED);
         let has_room = |tx: &Tx, nonce: u64| tx.deadline.is_some() || nonce < unhurried_end;
-        let free = (next..end).filter(|nonce| !kept.contains_key(nonce) && !self.is_spared(*nonce, others));
+        let free = (next..end).filter(|nonce| !kept.contains_key(nonce) && !spared.contains(nonce));
         let first_in_line = wanted.iter().zip(free).take_while(|(tx, nonce)| has_room(tx, *nonce));
         market.simulate_all(self.address(), first_in_line.map(|(tx, _)| tx).collect()).await;
 
@@ -136,7 +139,7 @@ impl Sender {
             let mut is_served = true;
             if let Some(tx) = kept.get(&nonce) {
                 round.failures.extend(self.serve(nonce, Some(tx), deadline, market).await.err());
-            } else if self.is_spared(nonce, others) {
+            } else if spared.contains(&nonce) {
                 market.set_aside(self.journal.entries[&nonce].cost);
             } else {
                 is_served = false;
@@ -168,19 +171,24 @@ impl Sender {
         deadline: Option<u64>,
         market: &mut Market<'_>,
     ) -> Result<()> {
-        let old = self.journal.entries.get(&nonce);
-        if let Some(new) = self.offer((nonce, old), tx, deadline, market).await? {
+        let offered = self.offer((nonce, self.journal.entries.get(&nonce)), tx, deadline, market).await;
+        if let Ok(Some(new)) = &offered {
             debug!(tx = %new.hash(), nonce, max_fee = %new.fees.max, "sending: {}", new.description());
-            self.journal.entries.insert(nonce, new);
+            self.journal.entries.insert(nonce, new.clone());
             self.journal.save()?;
         }
-        let Some(entry) = self.journal.entries.get_mut(&nonce) else { return Ok(()) };
-        market.set_aside(entry.cost);
-        let block = market.head().number;
-        if entry.is_broadcast_due(nonce == market.next_nonce, block) {
-            entry.broadcast(&self.rpc, block).await?;
+        // If a higher offer cannot be made, the last one stands.
+        let purpose = tx.map(|tx| &tx.purpose);
+        if let Some(entry) =
+            self.journal.entries.get_mut(&nonce).filter(|entry| entry.purpose.as_ref() == purpose)
+        {
+            market.set_aside(entry.cost);
+            let block = market.head().number;
+            if entry.is_broadcast_due(nonce == market.next_nonce, block) {
+                entry.broadcast(&self.rpc, block).await?;
+            }
         }
-        Ok(())
+        offered.map(drop)
     }
 
     /// Takes out what waits for the gas price to fall below the ceiling. Returns how many those are.
@@ -211,13 +219,17 @@ impl Sender {
         kept
     }
 
-    /// Whether this nonce carries a transaction that is not the caller's to replace.
-    fn is_spared(&self, nonce: u64, others: Others<'_>) -> bool {
-        self.journal.entries.get(&nonce).is_some_and(|entry| match others {
-            Others::ReplaceExcept(spared) => {
-                entry.purpose.as_ref().is_some_and(|purpose| spared.contains(purpose))
+    /// The nonces whose transactions are not the caller's to replace.
+    fn spared(&self, in_flight: &Range<u64>, last_kept: Option<u64>, others: Others<'_>) -> HashSet<u64> {
+        let is_spared = |(nonce, entry): &(&u64, &Entry)| {
+            let is_among =
+                |purposes: &HashSet<String>| entry.purpose.as_ref().is_some_and(|it| purposes.contains(it));
+            match others {
+                Others::ReplaceExcept(purposes) => is_among(purposes),
+                Others::Leave => true,
+                Others::OvertakeExcept(purposes) => is_among(purposes) || Some(**nonce) > last_kept,
             }
-            Others::Leave => true,
-        })
+        };
+        self.journal.entries.range(in_flight.clone()).filter(is_spared).map(|(nonce, _)| *nonce).collect()
     }
 }

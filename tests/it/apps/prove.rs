@@ -110,7 +110,7 @@ async fn a_block_beyond_one_proof_is_reached_by_remembering_others() {
     let line = format!("popos prove block --block {}", far.number);
     world.refuses(&line, "pass --remember").await;
     let (_, log) = world.run(USER, &format!("{line} --remember")).await;
-    assert_eq!(log.matches("remember block").count(), 2, "{log}");
+    assert_eq!(log.matches("INFO remember block").count(), 2, "{log}");
     assert_eq!(field::<B256>(&world.json(&line).await["block"]["hash"]), far.hash);
 }
 

@@ -79,3 +79,16 @@ async fn both_bots_say_when_the_tree_is_too_far_behind_for_the_alarm_and_when_it
         bot.logs("G9 applies").await;
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_endpoint_that_is_hours_behind_is_a_fault_though_its_blocks_keep_coming() {
+    let rig = deployed(1, "").await;
+    let challenger = Running::start(&mut rig.command(CHALLENGER, "popos-challenger --metrics 0"));
+    let monitor = Monitor::of(&challenger).await;
+    is_well(&monitor).await;
+    rig.feed.chain().unwrap().advance(rig.anvil.now().await.unwrap() + 3600, None);
+    rig.anvil.warp(12).await.unwrap();
+    ails(&monitor, "is older than the sources' finalized header").await;
+    rig.anvil.warp(3600).await.unwrap();
+    is_well(&monitor).await;
+}

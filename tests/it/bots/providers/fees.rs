@@ -105,3 +105,59 @@ async fn a_claim_that_is_swallowed_names_the_endpoint_and_its_fee_stays_near_the
     until(&rig, "a claim", |bridge| bridge.claims.len() == 1).await;
     assert!(quantity(&included(&rig, RELAYER).await[0]["effectiveGasPrice"]) < 5 * GWEI);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_lead_that_hides_a_game_cannot_hold_its_defence_up_behind_a_cheap_claim() {
+    let rig = deployed(1, "").await;
+    rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    let before = cheat(&rig, "eth_getBlockByNumber", json!(["latest", false])).await["hash"].take();
+    rig.warp(600).await.unwrap();
+    // It shows the state from before the game, at a later block than the other, and gas that costs nothing.
+    let hiding = Provider::start(&rig.anvil.url, move |mut call: Call| {
+        if call.method == "eth_call" {
+            call.params[1] = json!({"blockHash": before});
+        }
+        async move {
+            let mut reply = call.reply().await;
+            match call.method.as_str() {
+                "eth_getBlockByNumber" if call.params[0] == "latest" => {
+                    reply["result"]["number"] = json!(U256::from(quantity(&reply["result"]["number"]) + 1));
+                    reply["result"]["baseFeePerGas"] = json!("0x1");
+                }
+                "eth_maxPriorityFeePerGas" => return result(json!("0x1")),
+                "eth_sendRawTransaction" => return result(json!(alloy::primitives::B256::ZERO)),
+                _ => {}
+            }
+            axum::Json(reply).into_response()
+        }
+    })
+    .await;
+    let line = format!(
+        "{} --rpc {}",
+        through("popos-relayer --cadence 1m --log-level debug", &hiding),
+        rig.anvil.url
+    );
+    let relayer = Running::start(&mut rig.command(RELAYER, &line));
+    relayer.logs("sending: claim slot").await;
+    harass(&rig).await;
+    relayer.logs("sending: prove the header").await;
+    assert_eq!(rig.snapshot(0).await.unwrap().games.len(), 1, "nothing has held the defence up");
+
+    rig.warp(600).await.unwrap();
+    answered(&rig).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_nonce_that_is_too_high_for_a_moment_stakes_no_second_bond() {
+    let rig = deployed(1, "").await;
+    lie(&rig, 0).await;
+    let has_sent = Arc::new(AtomicBool::new(false));
+    let hasty = Provider::start(&rig.anvil.url, move |call: Call| {
+        let is_wrong =
+            !has_sent.fetch_or(call.is_send(), Relaxed) && call.method == "eth_getTransactionCount";
+        async move { if is_wrong { result(json!("0x1")) } else { call.pass().await } }
+    })
+    .await;
+    rig.run(CHALLENGER, &through("popos-challenger --once", &hasty)).await.unwrap();
+    assert_eq!(answered(&rig).await.games.len(), 1);
+}

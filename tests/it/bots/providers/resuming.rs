@@ -80,8 +80,7 @@ async fn a_repeated_payment_is_not_mistaken_for_the_last_by_an_endpoint_that_lag
     rig.run(DEPLOYER, "popos fund 1gwei").await.unwrap();
     let has_caught_up = Arc::new(AtomicBool::new(false));
     let lagging = Provider::start(&rig.anvil.url, move |call: Call| {
-        let is_stale = !has_caught_up.fetch_or(call.method == "eth_getTransactionReceipt", Relaxed)
-            && call.method != "eth_getTransactionReceipt";
+        let is_stale = !has_caught_up.fetch_or(call.is_send(), Relaxed);
         async move { if is_stale { Fault::Stale.answer(&call, true).await } else { call.pass().await } }
     })
     .await;
@@ -123,4 +122,24 @@ async fn an_unfinished_withdrawal_is_not_taken_for_a_later_one() {
     earn().await;
     rig.run(RELAYER, "popos withdraw").await.unwrap();
     assert!(rig.snapshot(RELAYER).await.unwrap().credit.is_zero());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_nonce_that_is_shown_as_used_before_it_is_does_not_make_a_second_payment() {
+    let rig = deployed(1, "").await;
+    cheat(&rig, "evm_setAutomine", json!([false])).await;
+    let hasty = Provider::start(&rig.anvil.url, async |mut call: Call| match call.method.as_str() {
+        "eth_sendRawTransaction" => Fault::TakenButFailed.answer(&call, true).await,
+        "eth_getTransactionCount" => {
+            call.params[1] = json!("pending");
+            call.pass().await
+        }
+        _ => call.pass().await,
+    })
+    .await;
+    let mut fund = Running::start(&mut rig.command(DEPLOYER, &through("popos fund 1gwei", &hasty)));
+    tokio::time::sleep(Duration::from_secs(8)).await;
+    cheat(&rig, "evm_mine", json!([])).await;
+    assert_eq!(transactions(&rig, DEPLOYER).await, 3);
+    assert!(fund.process.wait().await.unwrap().success());
 }
