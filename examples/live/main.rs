@@ -18,7 +18,7 @@ use tokio::signal::unix::{SignalKind, signal};
 /// POPOS_PRIVATE_KEY pays for everything. It needs money on the destination, and for the message on the source
 /// chain too. The players' keys are derived from it, and what they have left goes back to it.
 #[derive(Parser)]
-#[command(name = "script/test live")]
+#[command(bin_name = "script/test live")]
 struct Args {
     /// A Beacon API that serves light-client data
     #[arg(long, env = "POPOS_BEACON", value_name = "URL", hide_env_values = true)]
