@@ -215,6 +215,8 @@ async fn doctor(stage: &mut Stage) -> Result<Outcome> {
 /// With so long a cadence the relayer makes no new claim, and collects the collateral of its last.
 async fn refund(stage: &mut Stage) -> Result<Outcome> {
     stage.cast.start(Relayer, "popos-relayer --cadence 365d").await?;
+    // A claim that was sent just before the restart shows in no snapshot until it is included.
+    stage.until_pool_is_empty(Relayer).await?;
     let is_settled = |bridge: &Snapshot| {
         bridge.pending().next().is_none() && bridge.my_stakes().next().is_none() && bridge.credit.is_zero()
     };
@@ -224,6 +226,7 @@ async fn refund(stage: &mut Stage) -> Result<Outcome> {
     let mut returned = U256::ZERO;
     for player in Player::FUNDED {
         stage.cast.stop(player).await?;
+        stage.until_pool_is_empty(player).await?;
         let fee = economics::gas_money(REFUND_GAS, stage.view().await?.gas_price().await?);
         let spare = stage.balance(player).await?.saturating_sub(fee);
         if !spare.is_zero() {

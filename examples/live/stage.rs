@@ -109,6 +109,16 @@ impl Stage {
         self.wait(what, async |stage| Ok(Some(stage.snapshot(player).await?).filter(&holds))).await
     }
 
+    /// Waits until the endpoint has no pending transaction of this player's.
+    pub async fn until_pool_is_empty(&mut self, player: Player) -> Result<()> {
+        let account = self.cast.address(player)?;
+        let is_empty = async |stage: &Self| {
+            let pending: U64 = stage.rpc.call("eth_getTransactionCount", (account, "pending")).await?;
+            Ok((pending <= U64::from(stage.view().await?.nonce(account).await?)).then_some(()))
+        };
+        self.wait(&format!("the {}'s transactions to be included", player.name()), is_empty).await
+    }
+
     /// Waits for the bridge to accept a header after this slot, and holds it against the beacon node's word.
     pub async fn header_after(&mut self, slot: u64) -> Result<Header> {
         let is_later = |bridge: &Snapshot| bridge.accepted.header.slot > slot;
