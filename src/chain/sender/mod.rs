@@ -1,10 +1,11 @@
 //! The one owner of an account's transactions. Only the chain says what has become of one.
 //!
-//! A bot sends in [`rounds`], and a command by [`landing`] one transaction after another. Both make their offers
+//! A bot sends in `rounds`, and a command by `landing` one transaction after another. Both make their offers
 //! and broadcast them in the same way, and store each before the network sees it.
 
 mod broadcast;
 mod fees;
+mod flight;
 mod journal;
 mod landing;
 mod market;
