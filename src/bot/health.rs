@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 use super::{Orders, Situation, witness::Report};
 use crate::{chain::Tx, input::show_seconds};
 
-/// For how many seconds an endpoint may show the same block.
+/// For how many seconds an endpoint may show the same block: a quarter of the window, within these bounds.
+const LEAST_IDLE: u64 = 30;
 const LONGEST_IDLE: u64 = 600;
 /// A finalized header is 13 to 19 minutes old on a chain that is well.
 const LEAST_SOURCE_LAG: u64 = 1800;
@@ -17,12 +18,12 @@ const LONGEST_UNHURRIED_WAIT: u64 = 900;
 pub fn ailments(situation: &Situation, orders: &Orders, follows_sources: bool) -> Vec<String> {
     let Situation { snapshot, view, history, balance, .. } = situation;
     let mut ailments = Vec::new();
-    if situation.idle > LONGEST_IDLE {
+    let longest_idle = (snapshot.terms.window / 4).clamp(LEAST_IDLE, LONGEST_IDLE);
+    if situation.idle > longest_idle {
         ailments.push(format!(
-            "{} has shown no block after {} for over {}; check that it is in sync",
+            "{} has shown no new block for over {}; check that it is in sync",
             view.endpoint,
-            view.head.number,
-            show_seconds(LONGEST_IDLE)
+            show_seconds(longest_idle)
         ));
     }
 

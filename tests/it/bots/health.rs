@@ -1,5 +1,10 @@
 //! `/health` is 200 only while the bot could do its job.
 
+use std::{
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    time::Duration,
+};
+
 use alloy::primitives::B256;
 use serde_json::json;
 
@@ -90,5 +95,33 @@ async fn an_endpoint_that_is_hours_behind_is_a_fault_though_its_blocks_keep_comi
     rig.anvil.warp(12).await.unwrap();
     ails(&monitor, "is older than the sources' finalized header").await;
     rig.anvil.warp(3600).await.unwrap();
+    is_well(&monitor).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_endpoint_that_has_stopped_is_a_fault_though_its_nodes_take_turns_at_two_blocks() {
+    let rig = deployed(1, "--window 2m").await;
+    let mut heads = Vec::new();
+    for _ in 0..2 {
+        rig.warp(1).await.unwrap();
+        heads.push(cheat(&rig, "eth_getBlockByNumber", json!(["latest", false])).await);
+    }
+    let (halted, turns) = (Proxy::start(&rig.anvil.url).await, AtomicUsize::new(0));
+    halted.rule(move |method, params| {
+        let is_head = method == "eth_getBlockByNumber" && params[0] == "latest";
+        is_head.then(|| proxy::result(heads[turns.fetch_add(1, Relaxed) % 2].clone()))
+    });
+    let line = format!("popos-challenger --metrics 0 --rpc {}", halted.url());
+    let challenger = Running::start(&mut rig.command(CHALLENGER, &line));
+    let monitor = Monitor::of(&challenger).await;
+    ails(&monitor, &format!("{} has shown no new block for over 30s", halted.url())).await;
+    // By then the bot follows both blocks, and the older one is no news either.
+    for _ in 0..8 {
+        tokio::time::sleep(Duration::from_millis(250)).await;
+        assert_eq!(monitor.get("health").await.unwrap().0, 503);
+    }
+
+    halted.rule(|_, _| None);
+    rig.warp(1).await.unwrap();
     is_well(&monitor).await;
 }
