@@ -1,8 +1,15 @@
-//! The gas snapshot, and `popos bench gas` and `popos bench verify` as commands.
+//! The gas snapshot, and the benchmarks at a small size.
 
-use std::process::{Command, Output};
+use std::{
+    path::Path,
+    process::{Command, Output},
+    time::Duration,
+};
 
-use popos::game::economics::DEAREST_DEFENCE_GAS;
+use popos::{
+    bench::flood::{SMALL_CAPITAL, Setting, run_trial},
+    game::economics::DEAREST_DEFENCE_GAS,
+};
 use serde_json::Value;
 
 use crate::support::recorded;
@@ -104,4 +111,17 @@ fn a_bench_names_what_it_lacks() {
         let log = String::from_utf8_lossy(&output.stderr);
         assert!(output.status.code() == Some(1) && log.contains(cause), "{args:?}: {log}");
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_flood_bench_counts_the_lies_that_a_challenger_with_no_money_lets_through() {
+    let trial = async |capital| {
+        let programs = Path::new(env!("CARGO_BIN_EXE_popos")).parent().unwrap();
+        let anvil = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.tools/anvil"));
+        let setting =
+            Setting { anvil, programs, deployer: None, round_trip: Duration::ZERO, lies: 4, capital };
+        run_trial(&setting).await.unwrap()
+    };
+    let (penniless, poor) = tokio::join!(trial(0), trial(SMALL_CAPITAL));
+    assert_eq!((penniless.through, poor.through, poor.alarms), (4, 0, 1), "{penniless:?} {poor:?}");
 }
