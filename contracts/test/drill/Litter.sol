@@ -13,9 +13,8 @@ contract Litter {
             bridge.withdraw(msg.sender);
         }
         for (uint256 i; i < players.length; ++i) {
-            // A player that refuses its gift changes nothing.
-            // forge-lint: disable-next-line(unchecked-call)
-            payable(players[i]).send(1);
+            // A gift that is refused goes back.
+            if (!payable(players[i]).send(1)) payable(msg.sender).transfer(1);
         }
     }
 }
