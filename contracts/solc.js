@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// Gives solc-js the two calls of the native compiler that forge makes: --version and standard JSON.
+// Gives solc-js the two calls of the native compiler that forge and foundry-compilers make: --version and
+// --standard-json.
 const fs = require("node:fs");
 const solc = require("solc");
 

@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    popos::cli::challenger()
+    popos_challenger::flags::main()
 }

@@ -3,13 +3,14 @@
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
-use popos::{
-    devnet::{
-        Chain, Config,
-        rig::{Feed, Rig},
-    },
+use popos::devnet::{
+    Chain, Config,
+    rig::{Feed, Rig},
+};
+use popos_core::{
     game::{Claim, Snapshot, Turn},
-    input::{show_amount, show_seconds},
+    show::{show_amount, show_seconds},
+    units::{Seconds, Timestamp},
 };
 
 use crate::narrator::{Narrator, Player, grouped};
@@ -122,7 +123,7 @@ async fn harass(rig: &Rig, narrator: &mut Narrator<'_>) -> Result<()> {
         let bridge = narrator.until(RELAYER, is_answered).await?;
         let Some(game) = bridge.games.first() else { break bridge.terms.bond };
         let picks = u64::from(game.position.height.div_ceil(bridge.terms.levels));
-        wait(rig, &bridge, game.deadline() - 110 * picks).await?;
+        wait(rig, &bridge, game.deadline() - picks * Seconds(110)).await?;
     };
     narrator.until(RELAYER, |bridge| bridge.credit.is_zero()).await?;
     println!(
@@ -134,10 +135,10 @@ async fn harass(rig: &Rig, narrator: &mut Narrator<'_>) -> Result<()> {
 }
 
 /// Moves only the destination's clock, so that the relayer has nothing new to claim.
-async fn wait(rig: &Rig, bridge: &Snapshot, until: u64) -> Result<()> {
-    let seconds = until.saturating_sub(bridge.now);
+async fn wait(rig: &Rig, bridge: &Snapshot, until: Timestamp) -> Result<()> {
+    let seconds = until.since(bridge.now);
     println!("  ... {} later ...", show_seconds(seconds));
-    rig.anvil.warp(seconds).await
+    rig.anvil.warp(seconds.0).await
 }
 
 fn total(narrator: &mut Narrator) -> String {

@@ -2,10 +2,11 @@
 
 use alloy::primitives::U256;
 use anyhow::{Result, ensure};
-use popos::{
-    devnet::{anvil::account, rig::Rig},
+use popos::devnet::{anvil::account, rig::Rig};
+use popos_core::{
     game::{Hold, Snapshot},
-    input::{show_amount, show_seconds},
+    show::{show_amount, show_seconds},
+    units::Seconds,
 };
 use serde_json::Value;
 
@@ -34,7 +35,7 @@ pub async fn play(rig: &Rig) -> Result<()> {
     rig.run(LIAR.1, &flood).await?;
     rig.run(RELAYER.1, "popos-relayer --once").await?;
 
-    wait(rig, terms.window * 3 / 4).await?;
+    wait(rig, (3 * terms.window / 4).0).await?;
     let mut narrator = Narrator::new(rig).await?.without_verdicts();
     narrator.run(CHALLENGER, "popos-challenger --once").await?;
     narrator.run(RELAYER, "popos-relayer --once").await?;
@@ -43,7 +44,7 @@ pub async fn play(rig: &Rig) -> Result<()> {
     ensure!(held == LIES && bridge.alarms.iter().flatten().count() == 1, "one alarm does not hold every lie");
     println!("   That one alarm holds all {held} lies until they are proven, and none of them can be.");
 
-    wait(rig, terms.window / 4 + terms.clock).await?;
+    wait(rig, (terms.window / 4 + terms.clock).0).await?;
     let mut narrator = Narrator::new(rig).await?.without_verdicts();
     narrator.run(CHALLENGER, "popos-challenger --once").await?;
     let lapsed = count_lies(&rig.snapshot(LIAR.1).await?, |hold| hold == Hold::Lapsed);
@@ -65,6 +66,6 @@ fn count_lies(bridge: &Snapshot, is_counted: impl Fn(Hold) -> bool) -> usize {
 }
 
 async fn wait(rig: &Rig, seconds: u64) -> Result<()> {
-    println!("  ... {} later ...", show_seconds(seconds));
+    println!("  ... {} later ...", show_seconds(Seconds(seconds)));
     rig.anvil.warp(seconds).await
 }

@@ -4,6 +4,7 @@ mod dispute;
 mod flood;
 mod messages;
 mod narrator;
+mod ouroboros;
 mod playground;
 mod recording;
 
@@ -40,6 +41,8 @@ struct Args {
 enum Story {
     /// A token goes to another chain and back, and a forged mint is stopped
     Messages,
+    /// A liar is slashed on the example source chain, Ouroboros
+    Ouroboros,
     /// Keep two chains and a bridge running, to try applications on
     Playground,
 }
@@ -53,10 +56,11 @@ async fn main() -> ExitCode {
 
 /// Every process belongs to the story, and is killed when that is dropped.
 async fn play(args: Args) -> Result<()> {
-    let (stop, mut hangup) = (popos::cli::stop_signal()?, signal(SignalKind::hangup())?);
+    let (stop, mut hangup) = (popos_runtime::cli::stop_signal()?, signal(SignalKind::hangup())?);
     let story = async {
         match (args.story, args.beacon) {
             (Some(Story::Messages), _) => messages::play(twins().await?).await,
+            (Some(Story::Ouroboros), _) => ouroboros::play().await,
             (Some(Story::Playground), _) => playground::play(twins().await?).await,
             (None, Some(folder)) => {
                 dispute::play(recording::open(&folder, args.network.as_deref()).await?).await

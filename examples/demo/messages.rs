@@ -6,18 +6,20 @@ use alloy::{
     sol_types::{SolCall, SolValue},
 };
 use anyhow::{Context, Result, bail, ensure};
-use popos::{
-    beacon::Header,
-    chain::{Tx, abi},
-    devnet::{
-        anvil::account,
-        twins::{FINALITY, Side, Twins},
-    },
-    game::{Move, Posted},
-    input::{show_amount, show_seconds},
-    messages::{Gateway, Inbound, Message, Outbox, Place, explain, fabricate},
-    tree::Tree,
+use popos::devnet::{
+    anvil::account,
+    twins::{FINALITY, Side, Twins},
 };
+use popos_apps::messages::{Gateway, Inbound, Message, Outbox, Place, explain, fabricate};
+use popos_core::{
+    game::{Move, Posted},
+    show::{show_amount, show_seconds},
+    source::Header,
+    tree::Tree,
+    units::Seconds,
+};
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::destination::{Tx, abi};
 use serde_json::Value;
 
 use self::wrapped::WrappedToken;
@@ -116,7 +118,7 @@ impl Story {
         tell(HOLDER, &format!("send {amount} tokens to chain {}", to.chain_id), sent.gas_used);
 
         let relay = to.line("popos-relayer --once");
-        println!("  ... {} later, that block is final ...", show_seconds(FINALITY));
+        println!("  ... {} later, that block is final ...", show_seconds(Seconds(FINALITY)));
         self.twins.warp(FINALITY).await?;
         run(to, RELAYER, &relay).await?;
         wait_an_hour(to).await?;
@@ -137,12 +139,12 @@ impl Story {
         let header = Header { execution_block_hash: forgery.block, ..away.finalized_source()? };
         let bridge = away.rig.snapshot(LIAR.1).await?;
         let base = &bridge.accepted;
-        let tree = Tree::new(bridge.first_period, base.size - 1, [base.last_committee]);
+        let tree = Tree::new(bridge.first_period.0, base.size - 1, [base.last_committee]);
         let posted =
             Posted::new(base, &tree, base.size, header).context("the liar cannot build its claim")?;
         let accept = Move::Accept { seat: 1, claim: posted.claim };
         let play = async |step: &Move| {
-            let (data, value) = abi::encode_move(step, &bridge.terms, address(LIAR));
+            let (data, value) = abi::encode_move(step, &bridge.terms, address(LIAR), &EthereumVerifier);
             let tx =
                 Tx { value, ..Tx::new(step.describe(bridge.first_period), Some(away.file()?.address), data) };
             let landed = away.land(LIAR.1, tx).await?;
@@ -171,7 +173,7 @@ impl Story {
         wait_an_hour(away).await?;
         run(away, CHALLENGER, "popos-challenger --once").await?;
         ensure!(away.rig.snapshot(LIAR.1).await?.pending().next().is_none(), "the false claim still stands");
-        match away.call(forgery.gateway, forgery.prove).await.map_err(explain) {
+        match away.view().await?.call(forgery.gateway, forgery.prove).await.map_err(explain) {
             Err(error) if error.to_string().contains("UnknownBlock") => {
                 println!("  {:<11}(cannot prove its outbox: the checker does not know that block)", LIAR.0)
             }
@@ -233,7 +235,7 @@ async fn run(side: &Side, player: Player, line: &str) -> Result<()> {
 
 /// Moves only this chain's clock, so that the relayer has nothing new to claim.
 async fn wait_an_hour(side: &Side) -> Result<()> {
-    println!("  ... {} later ...", show_seconds(HOUR));
+    println!("  ... {} later ...", show_seconds(Seconds(HOUR)));
     side.rig.anvil.warp(HOUR).await
 }
 

@@ -4,7 +4,8 @@ use std::{collections::HashMap, process::Stdio, time::Duration};
 
 use alloy::primitives::{B256, U64, U256};
 use anyhow::{Context, Result, bail};
-use popos::{devnet::rig::Rig, game::Snapshot};
+use popos::devnet::rig::Rig;
+use popos_core::game::Snapshot;
 use serde::Deserialize;
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
@@ -14,7 +15,7 @@ use tokio::{
 };
 
 /// Only a story that has gone wrong takes this long over one step.
-const PATIENCE: Duration = Duration::from_secs(600);
+const STEP_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// A name, and one of anvil's accounts.
 #[derive(Clone, Copy)]
@@ -127,7 +128,7 @@ impl<'a> Narrator<'a> {
                 sleep(Duration::from_millis(200)).await;
             }
         };
-        timeout(PATIENCE, waiting).await.context("the players have stopped moving")?
+        timeout(STEP_TIMEOUT, waiting).await.context("the players have stopped moving")?
     }
 
     async fn tell(&mut self) -> Result<()> {
@@ -140,7 +141,7 @@ impl<'a> Narrator<'a> {
                     match self.moves.remove(&hash) {
                         Some(found) => break found,
                         None => {
-                            let line = timeout(PATIENCE, self.lines.recv()).await.ok().flatten();
+                            let line = timeout(STEP_TIMEOUT, self.lines.recv()).await.ok().flatten();
                             self.hear(line.context("no player logged a transaction that is on chain")?)?;
                         }
                     }

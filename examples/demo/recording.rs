@@ -4,12 +4,10 @@ use std::path::{Path, PathBuf};
 
 use alloy::primitives::B256;
 use anyhow::{Context, Result};
-use popos::{
-    beacon::period_of,
-    devnet::rig::Feed,
-    history::History,
-    source::{self, Follower, Origin, Source},
-};
+use popos::devnet::rig::Feed;
+use popos_beacon::{Evidence, history::BeaconHistory, period_of};
+use popos_core::source::History;
+use popos_ethereum::source::{self, Follower, Origin, Source};
 
 use crate::dispute::Setting;
 
@@ -44,11 +42,12 @@ fn candidates(folder: &Path) -> Vec<PathBuf> {
 async fn setting(feed: Feed, sources: Vec<Source>, origin: Origin) -> Result<Setting> {
     let first_period = period_of(origin.header.slot);
     let mut follower =
-        Follower::new(sources, History::new(origin.forks, first_period, 0, origin.committee.root()));
+        Follower::new(sources, BeaconHistory::new(origin.forks, first_period, 0, origin.committee.root()));
     follower.history.add_keys(first_period, &origin.committee);
     follower.sync(u32::MAX.into()).await?;
-    let last = follower.history.finalities().next().filter(|last| last.header.slot > origin.header.slot);
+    let last = follower.history.latest_finality().filter(|last| last.header.slot > origin.header.slot);
     let last = last.context("the recording has no finalized header after its bootstrap")?;
     println!("The source is a recording of periods {first_period} to {}.", last.period);
-    Ok(Setting { feed, time: origin.slot_clock.time_of(last.proof.signature_slot) + 60 })
+    let proof: Evidence = last.proof.read().context("the finality proof is not Ethereum's")?;
+    Ok(Setting { feed, time: origin.slot_clock.time_of(proof.signature_slot) + 60 })
 }

@@ -11,7 +11,7 @@ use alloy::{
     signers::local::PrivateKeySigner,
 };
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use popos::input;
+use popos_core::input;
 use tokio::process::{Child, Command};
 
 use crate::Args;

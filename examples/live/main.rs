@@ -10,7 +10,7 @@ use std::{path::PathBuf, process::ExitCode};
 use alloy::primitives::B256;
 use anyhow::{Result, bail};
 use clap::Parser;
-use popos::input;
+use popos_core::input;
 use tokio::signal::unix::{SignalKind, signal};
 
 /// Deploys a bridge, relays, defends a true claim, defeats a lie and delivers a message, with the real binaries.
@@ -58,7 +58,7 @@ async fn main() -> ExitCode {
 
 /// Every process belongs to the play, and is killed when that is dropped.
 async fn run(args: Args) -> Result<()> {
-    let (stop, mut hangup) = (popos::cli::stop_signal()?, signal(SignalKind::hangup())?);
+    let (stop, mut hangup) = (popos_runtime::cli::stop_signal()?, signal(SignalKind::hangup())?);
     tokio::select! {
         result = play::play(&args) => result,
         () = stop => bail!("interrupted"),

@@ -2,7 +2,9 @@
 
 use alloy::{primitives::U256, sol, sol_types::SolValue};
 use anyhow::{Context, Result, ensure};
-use popos::{chain::Tx, execution::Node, input, net::Rpc};
+use popos_apps::execution::ExecutionClient;
+use popos_core::input;
+use popos_runtime::{destination::Tx, net::Rpc};
 
 use crate::{
     Args,
@@ -19,7 +21,7 @@ pub async fn play(stage: &mut Stage, args: &Args) -> Result<Outcome> {
     let Some(url) = &args.source_rpc else {
         return Ok(Outcome::Skipped("no --source-rpc names an execution node of the source chain".into()));
     };
-    let source = Node { rpc: Rpc::new(&[url]).context("bad --source-rpc")? };
+    let source = ExecutionClient { rpc: Rpc::new(&[url]).context("bad --source-rpc")? };
     let source_id = chain_id(&source.rpc).await?;
     if source_id == stage.chain_id {
         let reason = format!("--rpc and --source-rpc are both on chain {source_id}, and a message needs two");

@@ -4,11 +4,13 @@ use std::time::Instant;
 
 use alloy::primitives::{B256, U256};
 use anyhow::{Context, Result, bail, ensure};
-use popos::{
-    chain::abi::Bridge::BridgeEvents,
-    game::{Snapshot, economics},
-    input::{show_amount, show_seconds},
+use popos_beacon::LIMITS;
+use popos_core::{
+    game::{Snapshot, costs},
+    show::{show_amount, show_seconds},
+    units::Seconds,
 };
+use popos_runtime::destination::abi::Bridge::BridgeEvents;
 
 use crate::{
     Args,
@@ -77,7 +79,10 @@ impl Summary {
             Err(_) => ("FAILED", "no later step was played"),
         };
         println!("  {word:<11}{detail}");
-        self.0.push(format!("{name:<9}{word:<9}{:<9}{detail}", show_seconds(started.elapsed().as_secs())));
+        self.0.push(format!(
+            "{name:<9}{word:<9}{:<9}{detail}",
+            show_seconds(Seconds(started.elapsed().as_secs()))
+        ));
         outcome.map(drop).with_context(|| format!("in the step \"{name}\""))
     }
 }
@@ -85,9 +90,9 @@ impl Summary {
 /// The stakes are the least that `popos deploy` does not warn of, with room for the gas price to double.
 async fn deploy(stage: &mut Stage, args: &Args) -> Result<Outcome> {
     let gas_price = stage.view().await?.gas_price().await?.max(LEAST_GAS_PRICE);
-    let bond = economics::defence_cost(gas_price).saturating_mul(2);
+    let bond = gas_price.saturating_mul(u128::from(2 * LIMITS.worst_defence_gas));
     let collateral = bond.saturating_mul(2);
-    let budget = U256::from(collateral) * U256::from(2) + economics::gas_money(GAS_BUDGET, gas_price);
+    let budget = U256::from(collateral) * U256::from(2) + costs::gas_money(GAS_BUDGET, gas_price);
     let (need, held) = (budget * U256::from(Player::FUNDED.len() + 1), stage.balance(Owner).await?);
     ensure!(
         held >= need,
@@ -227,7 +232,7 @@ async fn refund(stage: &mut Stage) -> Result<Outcome> {
     for player in Player::FUNDED {
         stage.cast.stop(player).await?;
         stage.until_pool_is_empty(player).await?;
-        let fee = economics::gas_money(REFUND_GAS, stage.view().await?.gas_price().await?);
+        let fee = costs::gas_money(REFUND_GAS, stage.view().await?.gas_price().await?);
         let spare = stage.balance(player).await?.saturating_sub(fee);
         if !spare.is_zero() {
             stage.pay(player, Owner, spare).await?;

@@ -7,13 +7,12 @@ use alloy::{
     sol_types::SolEventInterface,
 };
 use anyhow::{Context, Result, bail, ensure};
-use popos::{
-    beacon::{Header, Network},
-    chain::{BridgeFile, FeeLimits, Landed, Reader, Sender, Tx, View, abi::Bridge::BridgeEvents},
-    game::Snapshot,
-    input::show_seconds,
+use popos_beacon::Network;
+use popos_core::{game::Snapshot, show::show_seconds, source::Header, units::Seconds};
+use popos_ethereum::{EthereumVerifier, source};
+use popos_runtime::{
+    destination::{BridgeFile, FeeLimits, Landed, Reader, Sender, Tx, View, abi::Bridge::BridgeEvents},
     net::Rpc,
-    source,
 };
 use serde::Deserialize;
 use serde_json::json;
@@ -29,12 +28,12 @@ const LOG_RANGE: u64 = 10;
 
 pub struct Stage {
     pub cast: Cast,
-    pub beacon: source::Node,
+    pub beacon: source::BeaconClient,
     pub network: Network,
     pub rpc: Rpc,
     pub chain_id: u64,
     /// How many seconds any one thing may take: enough for a block to become final, wait for a claim, and pass.
-    patience: u64,
+    timeout: u64,
 }
 
 /// The bridge's events from some block on.
@@ -45,15 +44,15 @@ pub struct Events {
 
 impl Stage {
     pub async fn open(args: &Args) -> Result<Self> {
-        let (beacon, network) = (source::Node::new(&args.beacon)?, source::network(&args.network)?);
+        let (beacon, network) = (source::BeaconClient::new(&args.beacon)?, source::network(&args.network)?);
         let rpc = Rpc::new(&[&args.rpc])?;
         let chain_id = chain_id(&rpc).await?;
-        let patience = 8 * network.slots_per_epoch * network.seconds_per_slot + args.window.saturating_mul(4);
-        Ok(Self { cast: Cast::new(args)?, beacon, network, rpc, chain_id, patience })
+        let timeout = 8 * network.slots_per_epoch * network.seconds_per_slot + args.window.saturating_mul(4);
+        Ok(Self { cast: Cast::new(args)?, beacon, network, rpc, chain_id, timeout })
     }
 
     pub async fn view(&self) -> Result<View> {
-        View::best(&self.rpc, self.chain_id).await
+        Ok(View::best(&self.rpc, self.chain_id).await?)
     }
 
     pub fn file(&self) -> Result<BridgeFile> {
@@ -61,11 +60,14 @@ impl Stage {
     }
 
     pub async fn snapshot(&self, player: Player) -> Result<Snapshot> {
-        Ok(Reader::new(self.rpc.clone(), self.file()?, self.cast.address(player)?).read().await?.0)
+        Ok(Reader::new(self.rpc.clone(), self.file()?, self.cast.address(player)?, &EthereumVerifier)
+            .read()
+            .await?
+            .0)
     }
 
     pub async fn balance(&self, player: Player) -> Result<U256> {
-        self.view().await?.balance(self.cast.address(player)?).await
+        Ok(self.view().await?.balance(self.cast.address(player)?).await?)
     }
 
     pub async fn land(&self, player: Player, tx: Tx) -> Result<Landed> {
@@ -92,8 +94,8 @@ impl Stage {
                 Ok(None) => String::new(),
                 Err(error) => format!(": {error:#}"),
             };
-            if started.elapsed().as_secs() > self.patience {
-                bail!("waited {} in vain for {what}{failure}", show_seconds(self.patience));
+            if started.elapsed().as_secs() > self.timeout {
+                bail!("waited {} in vain for {what}{failure}", show_seconds(Seconds(self.timeout)));
             }
             tokio::time::sleep(POLL).await;
         }
@@ -150,7 +152,7 @@ impl Stage {
         let epoch = slot / self.network.slots_per_epoch;
         let fork = self.network.schedule.iter().rfind(|(_, first_epoch, _)| *first_epoch <= epoch);
         let fork = fork.map_or("before Altair".into(), |(name, ..)| format!("{name:?}"));
-        format!("slot {slot} (period {}, {fork})", popos::beacon::period_of(slot))
+        format!("slot {slot} (period {}, {fork})", popos_beacon::period_of(slot))
     }
 
     pub async fn events_from_now(&self) -> Result<Events> {

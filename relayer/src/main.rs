@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    popos::cli::relayer()
+    popos_relayer::flags::main()
 }

@@ -1,6 +1,6 @@
 //! What a message costs on the destination chain: whole transactions, from anvil's receipts.
 //!
-//! Each is the dearest of its kind. The proof is a gateway's first, in tries a little deeper than mainnet's.
+//! Each is the costliest of its kind. The proof is a gateway's first, in tries a little deeper than mainnet's.
 //! The message is the last of a million, and the first in its word of the `delivered` bitmap.
 
 use std::path::Path;
@@ -10,20 +10,23 @@ use alloy::{
     sol_types::SolCall,
 };
 use anyhow::{Context, Result};
-
-use super::gas::{Cost, Meter};
-use crate::{
-    beacon::{ForkName, ForkTable, Header, SlotClock},
-    chain::deploy::Deployment,
-    devnet::anvil::account,
+use popos_apps::{
     execution::checker_code,
-    game::Terms,
     messages::{
         Gateway, Message, Outbox, Place, Route,
         accumulator::{Peaks, Tail},
         fabricate, gateway_code,
     },
 };
+use popos_beacon::{ForkName, ForkTable, LIMITS};
+use popos_core::{
+    game::Terms,
+    source::{Header, SlotClock},
+    units::Seconds,
+};
+
+use super::gas::{Cost, Meter};
+use crate::{deploy::Deployment, devnet::anvil::account};
 
 /// The length of the message's path.
 const DEPTH: u32 = 20;
@@ -76,10 +79,11 @@ fn bridge_from(execution_block_hash: B256) -> Deployment {
     Deployment {
         forks: ForkTable { genesis_validators_root: B256::repeat_byte(1), forks },
         terms: Terms {
+            limits: LIMITS,
             slot_clock: SlotClock { genesis_time: 0, seconds_per_slot: 12 },
-            window: 3600,
-            clock: 3600,
-            max_age: u64::MAX,
+            window: Seconds(3600),
+            clock: Seconds(3600),
+            max_age: Seconds::MAX,
             collateral: 2,
             bond: 1,
             reward_per_slot: 0,

@@ -14,7 +14,7 @@ pub fn check(programs: &Path) -> Result<()> {
     for program in BOTS {
         ensure!(
             programs.join(program).is_file(),
-            "{program} is not in {}; build it with `cargo build --release --workspace`",
+            "{program} is not in {}; build it with `cargo build --release`",
             programs.display()
         );
     }

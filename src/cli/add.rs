@@ -4,21 +4,22 @@ use std::path::PathBuf;
 
 use alloy::primitives::Address;
 use anyhow::{Context, Result, ensure};
-
-use super::{
-    options::{self, Account, Destination},
-    print,
-    source_rpc::SourceRpc,
-};
-use crate::{
-    chain::{
-        BridgeFile, Reader, Sender, Tx, View,
-        deploy::{check_funds, created, creation_gas},
-    },
-    execution::{Node, checker_code},
+use popos_apps::{
+    execution::{ExecutionClient, checker_code},
+    flags::SourceRpc,
     messages::{Inbound, Place, Route, gateway_code},
+};
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::{
+    cli::{
+        options::{self, Account, Destination},
+        print,
+    },
+    destination::{BridgeFile, Reader, Sender, Tx, View},
     net::Rpc,
 };
+
+use crate::deploy::{check_funds, created, creation_gas};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -56,7 +57,7 @@ impl Command {
     pub async fn run(self) -> Result<()> {
         match self {
             Self::Checker { destination, account } => {
-                let (reader, mut sender) = destination.connect(&account)?;
+                let (reader, mut sender) = destination.connect(&account, &EthereumVerifier)?;
                 let mut bridge = Bridge { path: destination.bridge, reader };
                 bridge.reader.read().await?;
                 BridgeFile::check_writable(&bridge.path)?;
@@ -69,14 +70,14 @@ impl Command {
 
 impl Gateways {
     async fn run(self) -> Result<()> {
-        let (reader, mut sender) = self.destination.connect(&self.account)?;
+        let (reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
         let (source, chain_id) = (self.source.open()?, reader.file.chain_id);
         let source_id = options::chain_id(&source.rpc).await?;
         ensure!(source_id != chain_id, "--rpc and --source-rpc are both on chain {chain_id}; check them");
         let mut source_sender =
             self.account.command_sender(&source.rpc, source_id, &self.destination.bridge)?;
 
-        let destination = Node { rpc: reader.rpc.clone() };
+        let destination = ExecutionClient { rpc: reader.rpc.clone() };
         let mut forward = Bridge { path: self.destination.bridge, reader };
         forward.check(&source, &sender).await?;
         let mut reverse = None;
@@ -87,7 +88,7 @@ impl Gateways {
                 found == source_id,
                 "{shown} is a bridge to chain {found}, not back to chain {source_id}"
             );
-            let reader = Reader::new(source.rpc.clone(), file, Address::ZERO);
+            let reader = Reader::new(source.rpc.clone(), file, Address::ZERO, &EthereumVerifier);
             reverse.insert(Bridge { path, reader }).check(&destination, &source_sender).await?;
         }
         if !source_sender.has_begun_any() {
@@ -123,7 +124,7 @@ impl Gateways {
 
 impl Bridge {
     /// Fails unless the bridge has no gateway from a finished run, and its headers are those of this node's chain.
-    async fn check(&mut self, source: &Node, sender: &Sender) -> Result<()> {
+    async fn check(&mut self, source: &ExecutionClient, sender: &Sender) -> Result<()> {
         let shown = self.path.display();
         ensure!(
             self.reader.file.gateway.is_none_or(|gateway| sender.has_begun_creating(gateway)),

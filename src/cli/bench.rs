@@ -7,16 +7,14 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
+use popos_core::{input, show::quote};
+use popos_ethereum::source::{self, Source};
+use popos_runtime::cli::print;
 use serde::Serialize;
 
-use super::print;
-use crate::{
-    bench::{
-        clients::{self, Plan},
-        flood, gas, verify,
-    },
-    input,
-    source::{self, Source},
+use crate::bench::{
+    clients::{self, Plan},
+    flood, gas, verify,
 };
 
 #[derive(clap::Subcommand)]
@@ -153,7 +151,7 @@ impl Gas {
 impl Verify {
     async fn run(self) -> Result<()> {
         let folder = self.recording.to_string_lossy();
-        ensure!(self.recording.is_dir(), "--recording names {}, which is no folder", input::quote(&folder));
+        ensure!(self.recording.is_dir(), "--recording names {}, which is no folder", quote(&folder));
         let (source, network) = (Source::new(&folder)?, source::network(&self.network)?);
         let (anvil, programs) = (self.anvil.find()?, own_folder()?);
         warn_if_debug();
@@ -176,7 +174,7 @@ impl AnvilPath {
 }
 
 fn program(flag: &str, path: &Path) -> Result<PathBuf> {
-    ensure!(path.is_file(), "{flag} names {}, which is no file", input::quote(&path.to_string_lossy()));
+    ensure!(path.is_file(), "{flag} names {}, which is no file", quote(&path.to_string_lossy()));
     Ok(std::path::absolute(path)?)
 }
 

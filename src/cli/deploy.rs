@@ -4,21 +4,27 @@ use std::path::PathBuf;
 
 use alloy::primitives::{Address, B256};
 use anyhow::{Context, Result, ensure};
-use tracing::{info, warn};
-
-use super::{
-    options::{self, Account, Beacons, Rpcs},
-    print,
+use popos_beacon::LIMITS;
+use popos_core::{
+    game::{Terms, costs, review},
+    input,
+    show::show_time,
+    units::{Seconds, Timestamp},
 };
-use crate::{
-    chain::{
-        BridgeFile, View,
-        deploy::{Deployment, check_precompiles},
-    },
-    game::{Terms, economics},
-    input::{self, show_time},
+use popos_ethereum::{
+    flags::Beacons,
     source::{self, Origin},
 };
+use popos_runtime::{
+    cli::{
+        options::{self, Account, Rpcs},
+        print,
+    },
+    destination::{BridgeFile, View},
+};
+use tracing::{info, warn};
+
+use crate::deploy::{Deployment, check_precompiles};
 
 const DAY: u128 = 24 * 3600;
 
@@ -49,13 +55,13 @@ pub struct Args {
 struct Choices {
     /// How long a claim can be challenged
     #[arg(long, value_name = "DURATION", default_value = "4h", value_parser = input::seconds)]
-    window: u64,
+    window: Seconds,
     /// Each side's time for a whole game
     #[arg(long, value_name = "DURATION", default_value = "4h", value_parser = input::seconds)]
-    clock: u64,
+    clock: Seconds,
     /// How old a header may be when it is claimed, or `none`
     #[arg(long, value_name = "DURATION", default_value = "1d", value_parser = max_age)]
-    max_age: u64,
+    max_age: Seconds,
     /// What a claim stakes
     #[arg(long, value_name = "AMOUNT", default_value = "1eth", value_parser = input::amount)]
     collateral: u128,
@@ -66,7 +72,7 @@ struct Choices {
     #[arg(long, value_name = "AMOUNT", default_value = "0.01eth", value_parser = input::amount)]
     reward: u128,
     /// How many parts a round splits the disputed range into: a power of two from 2 to 256
-    #[arg(long = "degree", value_name = "N", default_value = economics::BEST_DEGREE.to_string(), value_parser = levels)]
+    #[arg(long = "degree", value_name = "N", default_value = costs::BEST_DEGREE.to_string(), value_parser = levels)]
     levels: u8,
     /// Let a claim that comes with its proofs skip the window
     #[arg(long)]
@@ -89,8 +95,8 @@ impl Args {
         check_precompiles(&rpc).await?;
         let view = View::best(&rpc, chain_id).await?;
 
-        let origin = Origin::find(&sources, &network, self.checkpoint, view.head.timestamp).await?;
-        let began = origin.slot_clock.time_of(origin.header.slot);
+        let origin = Origin::find(&sources, &network, self.checkpoint, view.head.timestamp.0).await?;
+        let began = Timestamp(origin.slot_clock.time_of(origin.header.slot));
         ensure!(
             began <= view.head.timestamp,
             "the checkpoint is from {}, and the chain's latest block from {}; check --network and --rpc",
@@ -99,10 +105,8 @@ impl Args {
         );
         let deployment = self.choices.deployment(origin);
         let (timelock, gas_price) =
-            (deployment.steward.map(|(_, timelock)| timelock.into()), view.gas_price().await?);
-        economics::review(&deployment.terms, timelock, gas_price)?
-            .iter()
-            .for_each(|warning| warn!("{warning}"));
+            (deployment.steward.map(|(_, timelock)| Seconds(timelock.into())), view.gas_price().await?);
+        review(&deployment.terms, timelock, gas_price)?.iter().for_each(|warning| warn!("{warning}"));
         deployment.check(&rpc, &view, &sender).await?;
 
         let file = deployment.send(&rpc, chain_id, &mut sender).await?;
@@ -125,6 +129,7 @@ impl Choices {
         let seconds_per_slot = u128::from(origin.slot_clock.seconds_per_slot);
         let terms = Terms {
             slot_clock: origin.slot_clock,
+            limits: LIMITS,
             window: self.window,
             clock: self.clock,
             max_age: self.max_age,
@@ -145,8 +150,8 @@ impl Choices {
     }
 }
 
-pub fn max_age(text: &str) -> Result<u64> {
-    if text.trim().eq_ignore_ascii_case("none") { Ok(u64::MAX) } else { input::seconds(text) }
+pub fn max_age(text: &str) -> Result<Seconds> {
+    if text.trim().eq_ignore_ascii_case("none") { Ok(Seconds::MAX) } else { input::seconds(text) }
 }
 
 fn levels(degree: &str) -> Result<u8> {
@@ -161,5 +166,5 @@ fn steward(text: &str) -> Result<Address> {
 }
 
 fn timelock(text: &str) -> Result<u32> {
-    input::seconds(text)?.try_into().ok().context("that is too long")
+    input::seconds(text)?.0.try_into().ok().context("that is too long")
 }

@@ -1,20 +1,21 @@
 //! `popos doctor`.
 
-use std::{path::PathBuf, time::SystemTime};
+use std::path::PathBuf;
 
 use alloy::primitives::B256;
 use anyhow::{Result, ensure};
+use popos_apps::flags::SourceRpc;
+use popos_core::{input, units::Seconds};
+use popos_ethereum::{flags::Beacons, source};
+use popos_runtime::{
+    cli::{
+        options::{Account, Rpcs},
+        print,
+    },
+    destination::BridgeFile,
+};
 
-use super::{
-    options::{Account, Beacons, Rpcs},
-    print,
-    source_rpc::SourceRpc,
-};
-use crate::{
-    chain::BridgeFile,
-    doctor::{self, Settings},
-    input, source,
-};
+use crate::doctor::{self, Settings};
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -39,7 +40,7 @@ pub struct Args {
     gas_ceiling: Option<u128>,
     /// The challenger's --margin, which decides how many bonds it needs
     #[arg(long, env = "POPOS_MARGIN", value_name = "DURATION", value_parser = input::seconds)]
-    margin: Option<u64>,
+    margin: Option<Seconds>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -61,7 +62,7 @@ impl Args {
             max_fee: self.account.max_fee,
             gas_ceiling: self.gas_ceiling,
             margin: self.margin,
-            now: SystemTime::now().duration_since(SystemTime::UNIX_EPOCH)?.as_secs(),
+            now: crate::client::unix_time(),
         };
 
         let report =

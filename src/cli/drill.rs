@@ -1,13 +1,20 @@
 //! `popos drill`.
 
 use anyhow::{Context, Result, bail, ensure};
+use popos_core::{input, show::show_amount, units::Period};
+use popos_ethereum::{EthereumSource, EthereumVerifier, flags::Beacons};
+use popos_relayer::Defences;
+use popos_runtime::{
+    bot::Role,
+    cli::bot::{BotOptions, Connection},
+    destination::BridgeFile,
+};
 use tracing::warn;
 
-use super::bots::{BotOptions, Parts};
-use crate::{
-    bot::{Drill, Exercise, Flooder, Judged, Role},
-    game::drill::Lie,
-    input::{self, show_amount},
+use crate::drill::{
+    EthereumForger,
+    role::{Drill, Exercise, Flooder, Judged},
+    strategy::Lie,
 };
 
 /// Those of anvil, Hardhat, Ganache and `geth --dev`. A URL on loopback says nothing: it may be a real node.
@@ -31,16 +38,20 @@ pub struct Args {
     #[arg(long)]
     yes: bool,
     #[command(flatten)]
+    beacons: Beacons,
+    #[command(flatten)]
     bot: BotOptions,
 }
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let (mut parts, data) = self.bot.player("drill", Vec::new())?;
+        let nodes = self.beacons.open()?;
+        let (mut connection, data) = self.bot.connect("drill", &EthereumVerifier)?;
         let tells_lies = self.harass.is_none();
-        (parts.reader.interest.peaks, parts.watch.is_asleep) = (tells_lies, !tells_lies);
-        let (chain_id, bridge) = (parts.reader.file.chain_id, parts.reader.file.address);
-        let ((terms, _), is_local) = (parts.reader.terms().await?, LOCAL_CHAINS.contains(&chain_id));
+        connection.reader.interest.peaks = tells_lies;
+        let BridgeFile { chain_id, address: bridge, checkpoint, .. } = connection.reader.file;
+        let source = EthereumSource::new(nodes, Vec::new(), checkpoint);
+        let ((terms, _), is_local) = (connection.reader.terms().await?, LOCAL_CHAINS.contains(&chain_id));
 
         let (collateral, bond) = (show_amount(terms.collateral), show_amount(terms.bond));
         let loss = match (self.flood, self.harass) {
@@ -59,27 +70,36 @@ impl Args {
             );
         }
 
+        let (forger, defences) = (&EthereumForger, Defences::open(&data, &EthereumVerifier)?);
         match (self.flood, self.lie) {
             (Some(count), _) => {
-                let flooder = Flooder::new(count as u64, is_local, bridge, &data)?;
-                self.run_liar(parts, Judged::new(flooder, bridge, is_local, &data)?).await
+                let flooder = Flooder::new(count as u64, is_local, bridge, forger, defences, &data);
+                self.run_liar(connection, source, Judged::new(flooder, forger, bridge, is_local, &data)?)
+                    .await
             }
             (None, Some(lie)) => {
-                let liar = Drill::new(Exercise::Lie { lie, in_earnest: is_local }, &data)?;
-                self.run_liar(parts, Judged::new(liar, bridge, is_local, &data)?).await
+                let liar = Drill::new(Exercise::Lie { lie, in_earnest: is_local }, forger, defences, &data);
+                self.run_liar(connection, source, Judged::new(liar, forger, bridge, is_local, &data)?).await
             }
             (None, None) => {
                 let exercise =
                     Exercise::Harass { count: self.harass.unwrap_or_default(), once: self.bot.once };
-                self.bot.run(parts, Drill::new(exercise, &data)?).await
+                self.bot
+                    .run(connection, source.unfollowed(), Drill::new(exercise, forger, defences, &data))
+                    .await
             }
         }
     }
 
     /// A single step succeeds if it did what was due. A whole drill succeeds only if its lies were defeated.
-    async fn run_liar(&self, parts: Parts, liar: Judged<impl Role>) -> Result<()> {
+    async fn run_liar(
+        &self,
+        connection: Connection,
+        source: EthereumSource,
+        liar: Judged<impl Role>,
+    ) -> Result<()> {
         let outcome = liar.outcome();
-        self.bot.run(parts, liar).await?;
+        self.bot.run(connection, source, liar).await?;
         if self.bot.once {
             outcome.log();
             return Ok(());
@@ -92,7 +112,9 @@ pub fn lie(text: &str) -> Result<Lie> {
     let text = text.trim().to_lowercase();
     match text.split_once(':') {
         None if text == "header" => Ok(Lie::Header),
-        Some((kind, period)) if kind.trim() == "committee" => input::number(period).map(Lie::Committee),
+        Some((kind, period)) if kind.trim() == "committee" => {
+            input::number(period).map(Period).map(Lie::Committee)
+        }
         _ => bail!("expected `header`, or `committee:` and a period"),
     }
 }

@@ -5,19 +5,8 @@ use alloy::{
     sol_types::SolCall,
 };
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use serde::Serialize;
-use serde_json::json;
-use tracing::warn;
-
-use super::{
-    options::{Account, Destination},
-    print,
-    source_rpc::SourceRpc,
-};
-use crate::{
-    chain::{BridgeFile, Sender, Tx, View},
-    game::Snapshot,
-    input::{self, show_time},
+use popos_apps::{
+    flags::SourceRpc,
     messages::{
         Gateway, Inbound, OutboxProof, Place,
         backlog::Backlog,
@@ -25,6 +14,18 @@ use crate::{
         progress::{self, MAX_GAS, Stage},
     },
 };
+use popos_core::{game::Snapshot, input, show::show_time};
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::{
+    cli::{
+        options::{Account, Destination},
+        print,
+    },
+    destination::{BridgeFile, Sender, Tx, View},
+};
+use serde::Serialize;
+use serde_json::json;
+use tracing::warn;
 
 /// How often a call that fails is simulated, since a node that lags may not have the proof that came before it.
 const SIMULATIONS: usize = 4;
@@ -104,7 +105,7 @@ impl Send {
 
 impl Deliver {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
         let (snapshot, view) = reader.read().await?;
         let inbound = Inbound::find(&view, Inbound::place(&reader.file)?).await?;
         let node = self.source.open_for(inbound.route).await?;

@@ -1,22 +1,15 @@
-//! The command lines of the three binaries.
+//! The command line of `popos`.
 
 mod add;
 mod bench;
-mod bots;
-mod config;
-mod deliveries;
 mod deploy;
 mod doctor;
 mod drill;
-mod key;
-mod logging;
 mod message;
 mod money;
-mod options;
 mod prove;
 mod prover;
 mod rpc;
-mod source_rpc;
 mod status;
 mod steward;
 mod sync;
@@ -26,7 +19,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
-use options::Common;
+use popos_runtime::cli::{config, options::Common, print, run};
 
 /// An optimistic bridge that brings finalized Ethereum headers to EVM chains.
 #[derive(Parser)]
@@ -95,8 +88,8 @@ impl Program {
     fn command(self) -> clap::Command {
         match self {
             Self::Popos => Popos::command(),
-            Self::PoposRelayer => bots::Relayer::command(),
-            Self::PoposChallenger => bots::Challenger::command(),
+            Self::PoposRelayer => popos_relayer::flags::Flags::command(),
+            Self::PoposChallenger => popos_challenger::flags::Flags::command(),
         }
     }
 }
@@ -131,46 +124,8 @@ impl Command {
 }
 
 pub fn popos() -> ExitCode {
-    let (Popos { command, common }, file) = config::parse();
-    main(&common, &file, command.run())
-}
-
-pub fn relayer() -> ExitCode {
-    let (args, file) = config::parse::<bots::Relayer>();
-    main(&args.common, &file, args.run())
-}
-
-pub fn challenger() -> ExitCode {
-    let (args, file) = config::parse::<bots::Challenger>();
-    main(&args.common, &file, args.run())
-}
-
-fn main(common: &Common, file: &config::FileSettings, command: impl Future<Output = Result<()>>) -> ExitCode {
-    logging::start(common);
-    let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
-    let Err(error) = runtime.and_then(|runtime| runtime.block_on(command)) else { return ExitCode::SUCCESS };
-    logging::fatal(common, &file.explain(error));
-    ExitCode::FAILURE
-}
-
-/// Prints a command's result. Unlike `println!`, it takes a closed pipe for a reader that has seen enough.
-fn print(text: impl std::fmt::Display) -> Result<()> {
-    match std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{text}\n")) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        written => Ok(written?),
-    }
-}
-
-/// Resolves on SIGINT or SIGTERM, from the moment that it is called.
-pub fn stop_signal() -> Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
+    let (Popos { command, common }, file) = config::parse(popos_ethereum::flags::check_value);
+    run(&common, &file, command.run())
 }
 
 #[cfg(test)]
@@ -180,5 +135,11 @@ mod tests {
     #[test]
     fn the_command_lines_are_well_formed() {
         Program::value_variants().iter().for_each(|program| program.command().debug_assert());
+    }
+
+    #[test]
+    fn the_settings_file_knows_exactly_the_keys_of_the_three_programs() {
+        let keys = Program::value_variants().iter().flat_map(|program| config::keys_of(&program.command()));
+        assert_eq!(Vec::from_iter(std::collections::BTreeSet::from_iter(keys)), config::KEYS);
     }
 }

@@ -5,18 +5,22 @@ use alloy::{
     sol_types::SolCall,
 };
 use anyhow::{Result, ensure};
-
-use super::{
-    options::{Account, Destination},
-    print,
+use popos_core::{
+    game::{ClaimSeat, Hold, Move, Snapshot, Stake},
+    input,
+    show::{show_amount, show_time},
+    units::Period,
 };
-use crate::{
-    chain::{
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::{
+    cli::{
+        options::{Account, Destination},
+        print,
+    },
+    destination::{
         Tx,
         abi::{self, Bridge},
     },
-    game::{ClaimSeat, Hold, Move, Snapshot, Stake},
-    input::{self, show_amount, show_time},
 };
 
 #[derive(clap::Args)]
@@ -51,7 +55,7 @@ pub struct Alarm {
 
 impl Withdraw {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
         let (mut snapshot, view) = reader.read().await?;
         let block = view.head.number;
         for (alarm, _) in snapshot.clone().my_stakes().filter(|(_, stake)| *stake == Stake::Reclaimable) {
@@ -77,7 +81,7 @@ impl Withdraw {
 impl Fund {
     pub async fn run(self) -> Result<()> {
         ensure!(self.amount > 0, "the amount must be more than zero");
-        let (mut reader, mut sender) = self.destination.connect(&self.account)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
         let (snapshot, _) = reader.read().await?;
         ensure!(snapshot.terms.reward_per_slot > 0, "this bridge pays no reward, so its pool takes no money");
         let fund =
@@ -97,15 +101,15 @@ impl Fund {
 
 impl Alarm {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
         // No claim is read first: the alarm needs none, and a flood of them must not delay it.
         let (terms, has_alarm) = reader.terms().await?;
         ensure!(
             has_alarm,
             "this bridge has no alarm; run popos-challenger, which disputes each lie in a game"
         );
-        let (data, value) = abi::encode_move(&Move::RaiseAlarm, &terms, sender.address());
-        let alarm = Tx::new(Move::RaiseAlarm.describe(0), Some(reader.file.address), data);
+        let (data, value) = abi::encode_move(&Move::RaiseAlarm, &terms, sender.address(), &EthereumVerifier);
+        let alarm = Tx::new(Move::RaiseAlarm.describe(Period(0)), Some(reader.file.address), data);
         let alarm = Tx { value, ..alarm };
         let is_resumed = sender.has_begun(&alarm);
         let mut landed = sender.land(alarm.clone()).await?;
@@ -145,6 +149,6 @@ fn describe_alarm(snapshot: &Snapshot) -> String {
 }
 
 fn transaction(step: &Move, snapshot: &Snapshot, bridge: Address) -> Tx {
-    let (data, value) = abi::encode_move(step, &snapshot.terms, snapshot.me);
+    let (data, value) = abi::encode_move(step, &snapshot.terms, snapshot.me, &EthereumVerifier);
     Tx { value, ..Tx::new(step.describe(snapshot.first_period), Some(bridge), data) }
 }

@@ -5,19 +5,21 @@ use alloy::{
     sol_types::SolCall,
 };
 use anyhow::{Context, Result, bail, ensure};
-use serde_json::{Value, json};
-
-use super::{
-    options::{Account, Destination},
-    print,
-    source_rpc::SourceRpc,
-};
-use crate::{
-    chain::{BridgeFile, Tx, View},
-    execution::{self, Checker, Leg, Node, trie::Path},
-    input,
+use popos_apps::{
+    execution::{self, Checker, ExecutionClient, Leg, trie::Path},
+    flags::SourceRpc,
     messages::explain,
 };
+use popos_core::input;
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::{
+    cli::{
+        options::{Account, Destination},
+        print,
+    },
+    destination::{BridgeFile, Tx, View},
+};
+use serde_json::{Value, json};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -86,7 +88,7 @@ struct Options {
 
 /// The way from a block that the checker knows to the one that a fact is about.
 struct Reached {
-    node: Node,
+    node: ExecutionClient,
     view: View,
     checker: Address,
     leg: Leg,
@@ -150,7 +152,8 @@ impl Item {
 
 impl Options {
     async fn reach(&self, block: Option<u64>) -> Result<Reached> {
-        let (node, mut reader) = (self.source.open()?, self.destination.reader(Address::ZERO)?);
+        let (node, mut reader) =
+            (self.source.open()?, self.destination.reader(Address::ZERO, &EthereumVerifier)?);
         let (snapshot, mut view) = reader.read().await?;
         let (checker, chain_id) = (checker(&reader.file, &view).await?, reader.file.chain_id);
         let mut sender = self

@@ -3,19 +3,17 @@
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Result, bail};
+use popos_core::{source::History, units::Period};
+use popos_ethereum::{flags::Beacons, source};
+use popos_runtime::cli::options;
 use tokio::sync::watch;
 use tracing::{info, warn};
 
-use super::{
-    drill,
-    options::{self, Beacons},
-    sync::Start,
-};
+use super::{drill, sync::Start};
 use crate::{
     client::unix_time,
-    game::drill::Lie,
+    drill::strategy::Lie,
     prover::{self, Liar, Prover},
-    source,
 };
 
 const POLL: Duration = Duration::from_secs(6);
@@ -32,12 +30,12 @@ pub struct Args {
     listen: SocketAddr,
     /// Serve a history that is false from this period on, to test clients
     #[arg(long, value_name = "committee:PERIOD", value_parser = false_period)]
-    lie: Option<u64>,
+    lie: Option<Period>,
 }
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let stop = super::stop_signal()?;
+        let stop = popos_runtime::cli::stop_signal()?;
         tokio::select! {
             outcome = self.serve() => outcome,
             () = stop => Ok(()),
@@ -48,7 +46,7 @@ impl Args {
         let (sources, network) = (self.beacons.open()?, source::network(&self.start.network)?);
         let listener = options::listen(self.listen).await?;
         let mut prover = Prover::new(&network, sources, self.start.checkpoint, unix_time()).await?;
-        let mut liar = self.lie.map(|period| (Liar::new(prover.history().forks().clone(), period), period));
+        let mut liar = self.lie.map(|period| (Liar::new(prover.history().forks().clone(), period.0), period));
         let mut archive = |prover: &Prover| match &mut liar {
             Some((liar, period)) => liar.splice(&prover.archive()?, *period).map(Arc::new),
             None => prover.archive().map(Arc::new),
@@ -56,7 +54,7 @@ impl Args {
 
         // A source that fails part of the way still leaves something to serve.
         let mut trouble = match prover.follow(unix_time()).await {
-            Err(error) if prover.history().finalities().next().is_none() => return Err(error),
+            Err(error) if prover.history().latest_finality().is_none() => return Err(error),
             outcome => log_change(None, outcome),
         };
         let (served, receiver) = watch::channel(archive(&prover)?);
@@ -70,7 +68,7 @@ impl Args {
         loop {
             let (slot, period) = {
                 let served = served.borrow();
-                (served.finality_proof.finalized.slot, served.last_period())
+                (served.finality_proof.finalized.slot, served.last_period().0)
             };
             if logged.replace(slot) != Some(slot) {
                 info!(slot, period, "finalized");
@@ -92,7 +90,7 @@ fn log_change(last: Option<String>, outcome: Result<()>) -> Option<String> {
     Some(trouble)
 }
 
-fn false_period(text: &str) -> Result<u64> {
+fn false_period(text: &str) -> Result<Period> {
     match drill::lie(text) {
         Ok(Lie::Committee(period)) => Ok(period),
         _ => bail!("expected `committee:` and a period"),

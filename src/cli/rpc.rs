@@ -3,14 +3,13 @@
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result, ensure};
+use popos_core::units::Seconds;
+use popos_runtime::{cli::options, net::Rpc};
 use tokio::sync::watch;
 use tracing::{info, warn};
 
-use super::{deploy::max_age, options, sync::ClientOptions};
-use crate::{
-    net::Rpc,
-    wallet::{self, Chain, Finalized},
-};
+use super::{deploy::max_age, sync::ClientOptions};
+use crate::wallet::{self, Chain, Finalized};
 
 const NO_CHAIN_ID: &str = "the config.yaml given as --network needs a DEPOSIT_CHAIN_ID";
 
@@ -28,12 +27,12 @@ pub struct Args {
     listen: SocketAddr,
     /// How old the finalized header may get before answers turn into errors, or `none`
     #[arg(long, value_name = "DURATION", default_value = "1h", value_parser = max_age)]
-    max_age: u64,
+    max_age: Seconds,
 }
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let stop = super::stop_signal()?;
+        let stop = popos_runtime::cli::stop_signal()?;
         tokio::select! {
             outcome = self.serve() => outcome,
             () = stop => Ok(()),
@@ -42,13 +41,13 @@ impl Args {
 
     async fn serve(self) -> Result<()> {
         let mut client = self.client.open(self.max_age)?;
-        ensure!(client.settings().network.chain_id.is_some(), NO_CHAIN_ID);
+        ensure!(client.settings().checkpoint.network.chain_id.is_some(), NO_CHAIN_ID);
         let upstream = Rpc::new(&self.execution_rpc)?;
         let listener = options::listen(self.listen).await?;
 
         let report = client.sync().await;
         report.provers.iter().for_each(|prover| info!("prover {prover}"));
-        let (header, network) = (report.outcome?, &client.settings().network);
+        let (header, network) = (report.outcome?, &client.settings().checkpoint.network);
         let genesis = report.genesis.context(
             "the provers differ on this network's genesis time, which no header proves; leave out the one that is wrong",
         )?;

@@ -2,19 +2,20 @@
 
 use alloy::sol_types::SolCall;
 use anyhow::{Context, Result, bail, ensure};
+use popos_beacon::Genesis;
+use popos_core::{game::Snapshot, show::show_time, units::Timestamp};
+use popos_ethereum::{
+    EthereumVerifier, source,
+    verifier::{Verifier, forks, forks_at},
+};
+use popos_runtime::{
+    cli::{
+        options::{Account, Destination},
+        print,
+    },
+    destination::{Reader, Sender, Tx},
+};
 use tracing::warn;
-
-use super::{
-    options::{Account, Destination},
-    print,
-};
-use crate::{
-    beacon::Genesis,
-    chain::{Reader, Sender, Tx, abi::Verifier},
-    game::Snapshot,
-    input::show_time,
-    source,
-};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -50,7 +51,7 @@ impl Command {
 impl Steward {
     /// Also returns the number of the block that was read.
     async fn connect(&self) -> Result<(Reader, Sender, Snapshot, u64)> {
-        let (mut reader, sender) = self.destination.connect(&self.account)?;
+        let (mut reader, sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
         let (snapshot, view) = reader.read().await?;
         let steward = view.call(reader.verifier()?, Verifier::STEWARDCall {}).await?;
         ensure!(!steward.is_zero(), "this bridge has no steward, so its fork table cannot change");
@@ -61,7 +62,7 @@ impl Steward {
     async fn propose(&self, network: &str) -> Result<()> {
         let network = source::network(network)?;
         let (mut reader, mut sender, snapshot, block) = self.connect().await?;
-        let (table, clock) = (snapshot.forks_at(snapshot.now), snapshot.terms.slot_clock);
+        let (table, clock) = (forks_at(&snapshot.verifier, snapshot.now), snapshot.terms.slot_clock);
         let genesis = Genesis {
             genesis_time: clock.genesis_time,
             genesis_validators_root: table.genesis_validators_root,
@@ -86,12 +87,14 @@ impl Steward {
         };
         sender.finish()?;
         let counts_from = match reader.read_from(landed.block).await {
-            Ok((snapshot, _)) => snapshot.forks.last().map_or(0, |(_, effective_at)| *effective_at),
+            Ok((snapshot, _)) => {
+                forks(&snapshot.verifier).last().map_or(Timestamp(0), |(_, effective_at)| *effective_at)
+            }
             Err(error) => {
                 return print(format!("The fork is proposed, but the bridge cannot be read: {error:#}"));
             }
         };
-        let begins = clock.time_of(fork.first_slot);
+        let begins = Timestamp(clock.time_of(fork.first_slot));
         if begins < counts_from {
             warn!(
                 "the fork begins at {}, so the bridge stands still from then until it counts",
@@ -125,6 +128,9 @@ impl Steward {
     }
 }
 
-fn pending(snapshot: &Snapshot) -> Option<crate::beacon::Fork> {
-    snapshot.forks.iter().find(|(_, effective_at)| *effective_at > snapshot.now).map(|(fork, _)| *fork)
+fn pending(snapshot: &Snapshot) -> Option<popos_beacon::Fork> {
+    forks(&snapshot.verifier)
+        .iter()
+        .find(|(_, effective_at)| *effective_at > snapshot.now)
+        .map(|(fork, _)| *fork)
 }

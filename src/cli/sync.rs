@@ -5,14 +5,18 @@ use std::time::Duration;
 use alloy::primitives::B256;
 use anyhow::{Result, bail};
 use clap::ValueEnum;
+use popos_beacon::light::BeaconCheckpoint;
+use popos_core::{
+    input,
+    source::Header,
+    units::{Seconds, Timestamp},
+};
+use popos_ethereum::source;
+use popos_runtime::cli::print;
 use serde::Serialize;
 
-use super::{deploy::max_age, print};
-use crate::{
-    beacon::Header,
-    client::{Client, Method, Settings, Standing},
-    input, source,
-};
+use super::deploy::max_age;
+use crate::client::{Client, Method, Settings, Standing};
 
 /// What a prover has for each reply.
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -24,7 +28,7 @@ pub struct Args {
     client: ClientOptions,
     /// How old the header may be, or `none`
     #[arg(long, value_name = "DURATION", default_value = "1d", value_parser = max_age)]
-    max_age: u64,
+    max_age: Seconds,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -99,7 +103,7 @@ impl Args {
 }
 
 impl ClientOptions {
-    pub fn open(&self, max_age: u64) -> Result<Client> {
+    pub fn open(&self, max_age: Seconds) -> Result<Client<BeaconCheckpoint>> {
         let method = match (self.client, self.batch, self.degree) {
             (Kind::Linear, None, None) => Method::LINEAR,
             (Kind::Optimistic, None, None) => Method::OPTIMISTIC,
@@ -110,9 +114,10 @@ impl ClientOptions {
             (Kind::Superlight, Some(_), _) => bail!("the superlight client takes --degree, not --batch"),
             (_, _, Some(_)) => bail!("this client takes --batch, not --degree"),
         };
-        let (network, checkpoint) = (source::network(&self.start.network)?, self.start.checkpoint);
+        let checkpoint =
+            BeaconCheckpoint { network: source::network(&self.start.network)?, root: self.start.checkpoint };
         Client::new(
-            Settings { network, checkpoint, method, max_age, timeout: TIMEOUT, at: self.at },
+            Settings { checkpoint, method, max_age, timeout: TIMEOUT, at: self.at.map(Timestamp) },
             &self.prover,
         )
     }

@@ -9,128 +9,54 @@ mod linear;
 mod optimistic;
 mod remote;
 mod report;
+mod settings;
 mod superlight;
 mod tournament;
 
-use std::{
-    fmt,
-    sync::OnceLock,
-    time::{Duration, SystemTime},
-};
+use std::sync::OnceLock;
 
-use alloy::primitives::B256;
 use anyhow::{Context, Result, ensure};
 use contender::Contender;
 use futures::future::join_all;
+use popos_core::{
+    source::{Checkpoint, Evidence, Header},
+    tree::Tree,
+    units::{LeafIndex, Slot},
+};
+use popos_runtime::net::Endpoint;
 use remote::Remote;
 use report::Fault;
 pub use report::{Failure, Fate, Report, Standing};
-use serde::Serialize;
-
-use crate::{
-    beacon::{Header, Network},
-    net::Endpoint,
-    prover::wire::{MAX_COMMITTEES, MAX_HANDOVERS, MAX_LEVELS},
-    tree::Tree,
-};
+use settings::DEFAULT_BATCH;
+pub use settings::{Method, Settings, unix_time};
 
 /// Time and memory grow with the number of provers.
 pub const MAX_PROVERS: usize = 64;
-const DEFAULT_BATCH: u64 = 256;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(tag = "client", rename_all = "lowercase")]
-pub enum Method {
-    Linear { batch: u64 },
-    Optimistic { batch: u64 },
-    Superlight { degree: u64 },
-}
-
-impl Method {
-    pub const LINEAR: Self = Self::Linear { batch: DEFAULT_BATCH };
-    pub const OPTIMISTIC: Self = Self::Optimistic { batch: 1024 };
-    pub const SUPERLIGHT: Self = Self::Superlight { degree: 16 };
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Linear { .. } => "linear",
-            Self::Optimistic { .. } => "optimistic",
-            Self::Superlight { .. } => "superlight",
-        }
-    }
-
-    /// Its name and value.
-    pub fn parameter(self) -> (&'static str, u64) {
-        match self {
-            Self::Linear { batch } | Self::Optimistic { batch } => ("batch", batch),
-            Self::Superlight { degree } => ("degree", degree),
-        }
-    }
-
-    fn check(self) -> Result<()> {
-        let (batch, most) = match self {
-            Self::Linear { batch } => (batch, MAX_HANDOVERS),
-            Self::Optimistic { batch } => (batch, MAX_COMMITTEES),
-            Self::Superlight { degree } => {
-                let most = 1 << MAX_LEVELS;
-                let is_valid = degree.is_power_of_two() && (2..=most).contains(&degree);
-                ensure!(is_valid, "--degree must be a power of two from 2 to {most}");
-                return Ok(());
-            }
-        };
-        ensure!((1..=most).contains(&batch), "--batch must be from 1 to {most} for this client");
-        Ok(())
-    }
-}
-
-impl fmt::Display for Method {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (parameter, value) = self.parameter();
-        write!(f, "{}, {parameter} {value}", self.name())
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct Settings {
-    pub network: Network,
-    pub checkpoint: B256,
-    pub method: Method,
-    /// In seconds.
-    pub max_age: u64,
-    /// For each reply, from the request to its last byte.
-    pub timeout: Duration,
-    /// Stands in for the local clock.
-    pub at: Option<u64>,
-}
-
-impl Settings {
-    pub fn now(&self) -> u64 {
-        self.at.unwrap_or_else(unix_time)
-    }
-}
-
-pub fn unix_time() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
-}
-
-pub struct Client {
-    settings: Settings,
+/// A light client of the source chain that `C` is a checkpoint of.
+pub struct Client<C> {
+    settings: Settings<C>,
     remotes: Vec<Remote>,
     /// The latest true committees.
     tree: Option<Tree>,
 }
 
-impl Client {
-    pub fn new(settings: Settings, provers: &[impl AsRef<str>]) -> Result<Self> {
+impl<C: Checkpoint> Client<C> {
+    pub fn new(settings: Settings<C>, provers: &[impl AsRef<str>]) -> Result<Self> {
         settings.method.check()?;
         ensure!((1..=MAX_PROVERS).contains(&provers.len()), "give from 1 to {MAX_PROVERS} provers");
-        let remote =
-            |url: &str| Ok(Remote::new(Endpoint::new(url).context("bad --prover")?, settings.timeout));
+        let remote = |url: &str| {
+            Ok(Remote::new(
+                Endpoint::new(url).context("bad --prover")?,
+                settings.timeout,
+                C::Evidence::MAX_BYTES,
+            ))
+        };
         let remotes = provers.iter().map(|url| remote(url.as_ref())).collect::<Result<_>>()?;
         Ok(Self { settings, remotes, tree: None })
     }
 
-    pub fn settings(&self) -> &Settings {
+    pub fn settings(&self) -> &Settings<C> {
         &self.settings
     }
 
@@ -141,7 +67,7 @@ impl Client {
 
     /// Finds the latest header that the provers can prove. After one success it needs no tournament, nor an
     /// honest prover to be safe: it verifies every handover from where it stands.
-    pub async fn sync(&mut self) -> Report {
+    pub async fn sync(&mut self) -> Report<C> {
         let faults: Vec<OnceLock<Fault>> = self.remotes.iter().map(|_| OnceLock::new()).collect();
         let admitted = self.remotes.iter().zip(&faults);
         let admitted = admitted.map(|(remote, fault)| Contender::admit(remote, fault, &self.settings));
@@ -161,15 +87,17 @@ impl Client {
         });
 
         let survivors = || contenders.iter().filter(|contender| contender.is_in());
-        let told = || survivors().map(|survivor| survivor.claim.anchor.genesis());
+        let told = || survivors().map(|survivor| C::genesis_of(&survivor.statement.anchor));
         let genesis = told().next().filter(|first| told().all(|genesis| genesis == *first));
-        if outcome.is_ok() && genesis.is_some() {
+        if outcome.is_ok()
+            && let Some(genesis) = genesis
+        {
             // Or a later liar could pass an old header off as fresh.
-            self.settings.network.genesis = genesis;
+            self.settings.checkpoint.pin(genesis);
         }
         for survivor in survivors() {
-            let slot = survivor.claim.finality_proof.finalized.slot;
-            if outcome.is_ok_and(|header| slot < header.slot) {
+            let slot = survivor.statement.finality_proof.finalized_slot();
+            if outcome.is_ok_and(|header| slot < Slot(header.slot)) {
                 survivor.judge::<()>(Err(Fate::Behind.because(format!("its header is at slot {slot}"))));
             }
         }
@@ -182,10 +110,10 @@ impl Client {
     }
 }
 
-async fn find(
+async fn find<C: Checkpoint>(
     method: Method,
     known: Option<Tree>,
-    contenders: &[Contender<'_>],
+    contenders: &[Contender<'_, C>],
 ) -> Result<(Tree, Header), Failure> {
     let mut tree = match known {
         Some(tree) => tree,
@@ -196,7 +124,7 @@ async fn find(
     for contender in contenders.iter().filter(|contender| contender.is_in()) {
         let Some(header) = linear::walk(&mut tree, contender, batch).await? else { continue };
         if headers.iter().any(|other| other.slot == header.slot && *other != header) {
-            return Err(Failure::Equivocation(header.slot));
+            return Err(Failure::Equivocation(Slot(header.slot)));
         }
         headers.push(header);
     }
@@ -205,9 +133,9 @@ async fn find(
 
 /// A tree of the one committee from which to verify. No tournament may reach past the shortest claim: if that
 /// is the honest one, nobody would dispute the leaves after it.
-async fn start(method: Method, contenders: &[Contender<'_>]) -> Result<Tree, Failure> {
+async fn start<C: Checkpoint>(method: Method, contenders: &[Contender<'_, C>]) -> Result<Tree, Failure> {
     let shortest = contenders.iter().min_by_key(|contender| contender.size).ok_or(Failure::NoSurvivor)?;
-    let (anchor, size) = (&shortest.claim.anchor, shortest.size);
+    let size = shortest.size;
     let (leaf, committee) = match method {
         Method::Optimistic { batch } if size > 1 => {
             (size - 1, optimistic::agree(contenders, size, batch).await?)
@@ -215,7 +143,7 @@ async fn start(method: Method, contenders: &[Contender<'_>]) -> Result<Tree, Fai
         Method::Superlight { degree } if size > 1 => {
             (size - 1, superlight::agree(contenders, size, degree.ilog2() as u8).await?)
         }
-        _ => (0, anchor.committee),
+        _ => (0, shortest.start.committee),
     };
-    Ok(Tree::new(anchor.period(), leaf, [committee]))
+    Ok(Tree::new(shortest.period(LeafIndex(0)).0, leaf, [committee]))
 }

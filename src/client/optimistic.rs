@@ -2,17 +2,24 @@
 
 use alloy::primitives::B256;
 use futures::future::join_all;
+use popos_core::{source::Checkpoint, units::LeafIndex};
 
 use super::{contender::Contender, report::Failure, tournament};
 
 /// The last of the first `size` committees.
-pub async fn agree(contenders: &[Contender<'_>], size: u64, batch: u64) -> Result<B256, Failure> {
+pub async fn agree<C: Checkpoint>(
+    contenders: &[Contender<'_, C>],
+    size: u64,
+    batch: u64,
+) -> Result<B256, Failure> {
     let mut last = None;
     for start in (0..size).step_by(batch as usize) {
         let count = batch.min(size - start);
-        let lists = contenders.iter().map(|contender| (contender, contender.remote.committees(start, count)));
+        let lists = contenders
+            .iter()
+            .map(|contender| (contender, contender.remote.committees(LeafIndex(start), count)));
         let (_, agreed) = tournament::settle(tournament::rows(lists).await, |dispute| async move {
-            let (leaf, previous) = (start + dispute.column as u64, dispute.before.or(last));
+            let (leaf, previous) = (LeafIndex(start) + dispute.column as u64, dispute.before.or(last));
             let proofs = dispute.sides.into_iter().map(|(side, committee)| async move {
                 side.judge(side.prove(leaf, previous, committee).await)
             });

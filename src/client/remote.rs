@@ -7,32 +7,34 @@ use std::{
 };
 
 use alloy::primitives::B256;
+use popos_core::{
+    source::{Checkpoint, Evidence},
+    tree::Position,
+    units::LeafIndex,
+};
+use popos_runtime::net::{Endpoint, NetError};
 use ssz::{Decode, DecodeError};
 
 use super::report::{Fate, Fault};
-use crate::{
-    beacon::Evidence,
-    net::{Endpoint, NetError},
-    prover::wire::{Claim, MEDIA_TYPE, Proof, Request, Tip},
-    tree::Position,
-};
+use crate::prover::wire::{LeafProof, MEDIA_TYPE, Request, Statement, Tip};
 
 pub struct Remote {
     endpoint: Endpoint,
     timeout: Duration,
+    max_evidence_bytes: u64,
     requests: AtomicU64,
 }
 
 impl Remote {
-    pub fn new(endpoint: Endpoint, timeout: Duration) -> Self {
-        Self { endpoint, timeout, requests: AtomicU64::new(0) }
+    pub fn new(endpoint: Endpoint, timeout: Duration, max_evidence_bytes: u64) -> Self {
+        Self { endpoint, timeout, max_evidence_bytes, requests: AtomicU64::new(0) }
     }
 
     pub fn requests(&self) -> u64 {
         self.requests.load(Ordering::Relaxed)
     }
 
-    pub async fn claim(&self) -> Result<Claim, Fault> {
+    pub async fn statement<C: Checkpoint>(&self) -> Result<Statement<C>, Fault> {
         self.ask(Request::Claim, |_| true).await
     }
 
@@ -45,20 +47,20 @@ impl Remote {
         self.ask(Request::Open { node, levels }, |hashes: &Vec<B256>| hashes.len() == count).await
     }
 
-    pub async fn proof(&self, leaf: u64) -> Result<Proof, Fault> {
-        self.ask(Request::Proof { leaf }, |proof: &Proof| proof.before.has_size(leaf)).await
+    pub async fn proof<E: Evidence>(&self, leaf: LeafIndex) -> Result<LeafProof<E>, Fault> {
+        self.ask(Request::Proof { leaf }, |proof: &LeafProof<E>| proof.before.has_size(leaf.0)).await
     }
 
-    pub async fn committees(&self, leaf: u64, count: u64) -> Result<Vec<B256>, Fault> {
+    pub async fn committees(&self, leaf: LeafIndex, count: u64) -> Result<Vec<B256>, Fault> {
         self.ask(Request::Committees { leaf, count }, |list: &Vec<B256>| list.len() as u64 == count).await
     }
 
-    pub async fn handovers(&self, leaf: u64, count: u64) -> Result<Vec<Evidence>, Fault> {
+    pub async fn handovers<E: Evidence>(&self, leaf: LeafIndex, count: u64) -> Result<Vec<E>, Fault> {
         let request = Request::Handovers { leaf, count };
         // Unbounded, the decoder would reserve room for as many items as the first offset announces.
         let list =
             ssz::decode_list_of_variable_length_items(&self.fetch(request).await?, Some(count as usize));
-        shaped(request, list, |list: &Vec<Evidence>| list.len() as u64 == count)
+        shaped(request, list, |list: &Vec<E>| list.len() as u64 == count)
     }
 
     async fn ask<T: Decode>(&self, request: Request, fits: impl Fn(&T) -> bool) -> Result<T, Fault> {
@@ -66,8 +68,10 @@ impl Remote {
     }
 
     async fn fetch(&self, request: Request) -> Result<Vec<u8>, Fault> {
-        let (endpoint, route) =
-            (self.endpoint.limited_to(request.max_reply_bytes()).impatient(), request.route());
+        let (endpoint, route) = (
+            self.endpoint.limited_to(request.max_reply_bytes(self.max_evidence_bytes)).impatient(),
+            request.route(),
+        );
         let get = || {
             self.requests.fetch_add(1, Ordering::Relaxed);
             endpoint.get(&route, &[], MEDIA_TYPE)

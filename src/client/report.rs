@@ -3,12 +3,11 @@
 use std::fmt;
 
 use alloy::primitives::FixedBytes;
-use serde::Serialize;
-
-use crate::{
-    beacon::{Genesis, Header},
-    source::NETWORK_ADVICE,
+use popos_core::{
+    source::{Checkpoint, Header, NETWORK_ADVICE},
+    units::{Period, Slot},
 };
+use serde::Serialize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -67,21 +66,21 @@ pub enum Failure {
         "two conflicting handovers from period {0} are both valid, so that committee's keys may be in dishonest \
          hands; start from a later checkpoint that you trust"
     )]
-    Conflict(u64),
+    Conflict(Period),
     #[error(
         "two conflicting headers at slot {0} both have valid finality proofs, so a recent committee's keys are \
          in dishonest hands; trust neither"
     )]
-    Equivocation(u64),
+    Equivocation(Slot),
     #[error("the chain has passed fork {0}, which --network lacks; {NETWORK_ADVICE}")]
     UnknownFork(FixedBytes<4>),
 }
 
 #[derive(Clone, Debug)]
-pub struct Report {
+pub struct Report<C: Checkpoint> {
     pub outcome: Result<Header, Failure>,
     /// In the order in which they were given.
     pub provers: Vec<Standing>,
     /// `None` if the client was not told the genesis, and the provers that survived differ on it.
-    pub genesis: Option<Genesis>,
+    pub genesis: Option<C::Genesis>,
 }

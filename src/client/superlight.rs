@@ -7,24 +7,30 @@ use futures::{
     FutureExt,
     future::{BoxFuture, join_all},
 };
+use popos_core::{
+    game::{ClaimedTree, Openings},
+    source::Checkpoint,
+    tree::{self, Position, Tree},
+    units::LeafIndex,
+};
 
 use super::{
     contender::Contender,
     report::{Failure, Fate, Fault},
     tournament::{self, Dispute},
 };
-use crate::{
-    game::{ClaimedTree, Openings},
-    tree::{self, Position, Tree},
-};
 
 /// A node on which all sides of a game agree, and that ends where the disputed node starts.
 type Neighbour = Option<(Position, B256)>;
 
 /// The last of the first `size` committees. Each move opens a node `levels` down.
-pub async fn agree(contenders: &[Contender<'_>], size: u64, levels: u8) -> Result<B256, Failure> {
+pub async fn agree<C: Checkpoint>(
+    contenders: &[Contender<'_, C>],
+    size: u64,
+    levels: u8,
+) -> Result<B256, Failure> {
     let tips = join_all(contenders.iter().map(|contender| async move {
-        let own = (contender.size == size).then(|| contender.claim.tip.clone());
+        let own = (contender.size == size).then(|| contender.statement.tip.clone());
         let tip = match own {
             Some(tip) => tip,
             None => contender.judge(contender.remote.tip(size).await)?,
@@ -36,7 +42,7 @@ pub async fn agree(contenders: &[Contender<'_>], size: u64, levels: u8) -> Resul
     let (mut rows, mut positions) = (Vec::new(), Vec::new());
     for (contender, tip) in &tips {
         let hashes;
-        (positions, hashes) = tip.posted(size).new_pieces(contender.period(0)).into_iter().unzip();
+        (positions, hashes) = tip.posted(size).new_pieces(contender.period(LeafIndex(0))).into_iter().unzip();
         rows.push((*contender, hashes));
     }
     tournament::settle(rows, |dispute| play(dispute, &positions, None, levels)).await?;
@@ -46,22 +52,22 @@ pub async fn agree(contenders: &[Contender<'_>], size: u64, levels: u8) -> Resul
 
 /// Plays out a dispute about one of `positions`. Where more than two sides open a node, they may part at several
 /// of its descendants, and the game branches.
-fn play<'a>(
-    dispute: Dispute<&'a Contender<'a>>,
+fn play<'a, C: Checkpoint>(
+    dispute: Dispute<&'a Contender<'a, C>>,
     positions: &[Position],
     before_positions: Neighbour,
     levels: u8,
-) -> BoxFuture<'a, Option<u64>> {
+) -> BoxFuture<'a, Option<LeafIndex>> {
     let node = positions[dispute.column];
     let neighbour = dispute.before.map(|hash| (positions[dispute.column - 1], hash)).or(before_positions);
     async move {
         let sides = dispute.sides.into_iter();
         if node.height == 0 {
             let proofs = sides.map(|(side, hash)| async move {
-                side.judge(prove(side, node.index, hash, neighbour).await)
+                side.judge(prove(side, LeafIndex(node.index), hash, neighbour).await)
             });
             join_all(proofs).await;
-            return Some(node.index);
+            return Some(LeafIndex(node.index));
         }
         let rows = tournament::rows(sides.map(|(side, hash)| (side, open(side, node, hash, levels)))).await;
         let descendants: Vec<_> = node.descendants(levels).collect();
@@ -72,7 +78,12 @@ fn play<'a>(
     .boxed()
 }
 
-async fn open(side: &Contender<'_>, node: Position, hash: B256, levels: u8) -> Result<Vec<B256>, Fault> {
+async fn open<C: Checkpoint>(
+    side: &Contender<'_, C>,
+    node: Position,
+    hash: B256,
+    levels: u8,
+) -> Result<Vec<B256>, Fault> {
     let mut openings = Openings::default();
     openings.add(side.remote.open(node, levels).await?);
     let descendants = (openings.below(node, hash, levels))
@@ -81,17 +92,23 @@ async fn open(side: &Contender<'_>, node: Position, hash: B256, levels: u8) -> R
 }
 
 /// Makes a side show the committee before the leaf, and the handover from it to the committee with this leaf hash.
-async fn prove(side: &Contender<'_>, leaf: u64, hash: B256, neighbour: Neighbour) -> Result<(), Fault> {
+async fn prove<C: Checkpoint>(
+    side: &Contender<'_, C>,
+    leaf: LeafIndex,
+    hash: B256,
+    neighbour: Neighbour,
+) -> Result<(), Fault> {
     let committee = match neighbour {
-        None => side.claim.anchor.committee,
+        None => side.start.committee,
         Some((neighbour, agreed)) => {
-            let proof = side.remote.proof(leaf).await?;
-            let (before, nothing) = (proof.before.posted(leaf), Tree::new(side.period(0), 0, []));
+            let proof = side.remote.proof::<C::Evidence>(leaf).await?;
+            let (before, nothing) =
+                (proof.before.posted(leaf.0), Tree::new(side.period(LeafIndex(0)).0, 0, []));
             if ClaimedTree::new(&before, &nothing, &Openings::default(), 1).node(neighbour) != Some(agreed) {
                 return Err(side.false_committee(leaf - 1));
             }
             side.verify_handover(leaf, proof.before.committee, &proof.handover)?
         }
     };
-    if tree::leaf(side.period(leaf), committee) == hash { Ok(()) } else { Err(side.false_committee(leaf)) }
+    if tree::leaf(side.period(leaf).0, committee) == hash { Ok(()) } else { Err(side.false_committee(leaf)) }
 }

@@ -14,6 +14,7 @@ use std::collections::BTreeMap;
 
 use alloy::primitives::B256;
 use futures::future::join_all;
+use popos_core::{source::Checkpoint, units::LeafIndex};
 
 use super::{
     contender::Contender,
@@ -21,7 +22,7 @@ use super::{
 };
 
 /// A prover, and what it says at each of the positions that are compared.
-pub type Row<'a> = (&'a Contender<'a>, Vec<B256>);
+pub type Row<'a, C> = (&'a Contender<'a, C>, Vec<B256>);
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Dispute<P> {
@@ -54,10 +55,10 @@ pub fn disputes<P: Copy>(rows: &[(P, Vec<B256>)]) -> Vec<Dispute<P>> {
 
 /// Plays rounds until the provers that are left agree, and returns the row of one of them. `play` gives the
 /// first leaf at which the sides of its game differ, if it gets that far.
-pub async fn settle<'a, Game: Future<Output = Option<u64>>>(
-    mut rows: Vec<Row<'a>>,
-    play: impl Fn(Dispute<&'a Contender<'a>>) -> Game,
-) -> Result<Row<'a>, Failure> {
+pub async fn settle<'a, C: Checkpoint, Game: Future<Output = Option<LeafIndex>>>(
+    mut rows: Vec<Row<'a, C>>,
+    play: impl Fn(Dispute<&'a Contender<'a, C>>) -> Game,
+) -> Result<Row<'a, C>, Failure> {
     loop {
         rows.retain(|(contender, _)| contender.is_in());
         let disputes = disputes(&rows);
@@ -70,15 +71,15 @@ pub async fn settle<'a, Game: Future<Output = Option<u64>>>(
         // game against the honest prover. If nobody lost, the first such committee is one that everyone has.
         if rows.iter().all(|(contender, _)| contender.is_in()) {
             let leaf = leaves.into_iter().flatten().min().unwrap_or_default();
-            return Err(Failure::Conflict(rows[0].0.period(leaf).saturating_sub(1)));
+            return Err(Failure::Conflict(rows[0].0.period(leaf) - 1));
         }
     }
 }
 
 /// Asks each prover for its row, all at once, and puts out those that do not give one.
-pub async fn rows<'a, Reply: Future<Output = Result<Vec<B256>, Fault>>>(
-    replies: impl Iterator<Item = (&'a Contender<'a>, Reply)>,
-) -> Vec<Row<'a>> {
+pub async fn rows<'a, C: Checkpoint, Reply: Future<Output = Result<Vec<B256>, Fault>>>(
+    replies: impl Iterator<Item = (&'a Contender<'a, C>, Reply)>,
+) -> Vec<Row<'a, C>> {
     let asked = replies.filter(|(contender, _)| contender.is_in());
     let asked =
         asked.map(|(contender, reply)| async move { Some((contender, contender.judge(reply.await)?)) });

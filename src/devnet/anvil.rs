@@ -1,21 +1,16 @@
 //! A local EVM chain under Osaka rules unless told otherwise, as a child process.
 
-use std::{path::Path, process::Stdio, time::Duration};
+use std::path::Path;
 
 use alloy::{
     primitives::{B256, U64, U256, keccak256},
     signers::local::PrivateKeySigner,
 };
 use anyhow::{Context, Result};
+use popos_runtime::net::Rpc;
 use serde_json::Value;
-use tokio::{
-    io::{AsyncBufReadExt, BufReader},
-    process::{Child, Command},
-};
 
-use crate::net::Rpc;
-
-const START_TIMEOUT: Duration = Duration::from_secs(60);
+const START_TIMEOUT_MILLIS: u64 = 60_000;
 /// How many of the keys of [`account`] start with money.
 const FUNDED_ACCOUNTS: u8 = 10;
 const BALANCE: u128 = 1000 * 10u128.pow(18);
@@ -24,7 +19,7 @@ const BALANCE: u128 = 1000 * 10u128.pow(18);
 pub struct Anvil {
     pub url: String,
     pub rpc: Rpc,
-    _process: Child,
+    _instance: alloy_node_bindings::AnvilInstance,
 }
 
 /// A well-known key, for local chains only.
@@ -41,34 +36,24 @@ pub fn account(index: u8) -> PrivateKeySigner {
 impl Anvil {
     /// Starts `program` on a free loopback port, and gives accounts 0 to 9 a thousand ether each.
     pub async fn start(program: &Path, args: &[&str]) -> Result<Self> {
-        let mut process = Command::new(program)
-            .args(["--port", "0"])
-            .args(if args.contains(&"--hardfork") { &[][..] } else { &["--hardfork", "osaka"] })
-            .args(args)
-            .stdin(Stdio::null())
-            .stdout(Stdio::piped())
-            .kill_on_drop(true)
-            .spawn()
+        let mut builder = alloy_node_bindings::Anvil::at(program).host("127.0.0.1").args(args).keep_stdout();
+        if !args.contains(&"--hardfork") {
+            builder = builder.args(["--hardfork", "osaka"]);
+        }
+        let started =
+            tokio::task::spawn_blocking(|| builder.timeout(START_TIMEOUT_MILLIS).try_spawn()).await?;
+        let mut instance = started
             .with_context(|| format!("cannot run {}; script/setup installs anvil", program.display()))?;
-        let mut lines = BufReader::new(process.stdout.take().context("anvil has no output")?).lines();
-        let listening = async {
-            loop {
-                let line = lines.next_line().await?.context("anvil stopped before it listened")?;
-                if let Some(address) = line.strip_prefix("Listening on ") {
-                    return anyhow::Ok(format!("http://{address}"));
-                }
-            }
-        };
-        let url = tokio::time::timeout(START_TIMEOUT, listening).await.context("anvil did not start")??;
         // anvil blocks if nobody reads what it prints, so a thread does, whatever the runtime is busy with.
-        let mut output = std::fs::File::from(lines.into_inner().into_inner().into_owned_fd()?);
+        let mut output = instance.child_mut().stdout.take().context("anvil has no output")?;
         std::thread::spawn(move || std::io::copy(&mut output, &mut std::io::sink()));
 
+        let url = instance.endpoint();
         let rpc = Rpc::new(&[&url])?;
         for index in 0..FUNDED_ACCOUNTS {
             rpc.call::<Value>("anvil_setBalance", (account(index).address(), U256::from(BALANCE))).await?;
         }
-        Ok(Self { url, rpc, _process: process })
+        Ok(Self { url, rpc, _instance: instance })
     }
 
     /// The latest block's timestamp.

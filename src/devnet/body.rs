@@ -3,15 +3,15 @@
 use std::sync::LazyLock;
 
 use alloy::primitives::B256;
-use serde_json::{Value, json};
-use tree_hash::{merkle_root, mix_in_length};
-
-use super::chain::{Block, Chain};
-use crate::beacon::{
+use popos_beacon::{
     ForkName, PayloadHeader,
     block::BlockLayout,
     merkle::{climb, depth},
 };
+use serde_json::{Value, json};
+use tree_hash::{merkle_root, mix_in_length};
+
+use super::chain::{Block, Chain};
 
 /// The generalized index of the execution payload in a body, from Capella through Fulu.
 pub(super) const PAYLOAD_INDEX: u32 = 25;

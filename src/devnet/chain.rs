@@ -6,14 +6,15 @@
 use std::collections::HashMap;
 
 use alloy::primitives::{B256, FixedBytes, keccak256};
+use popos_beacon::{
+    BeaconHeader, Fork, ForkName, ForkTable, Genesis, Network, SLOTS_PER_PERIOD, merkle, period_of,
+};
+use popos_core::source::SlotClock;
 use rand::Rng;
 
 use super::{
     keys::{Signers, rng},
     sparse::SparseTree,
-};
-use crate::beacon::{
-    BeaconHeader, Fork, ForkName, ForkTable, Genesis, Network, SLOTS_PER_PERIOD, SlotClock, period_of,
 };
 
 const SLOTS_PER_EPOCH: u64 = 32;
@@ -87,13 +88,10 @@ impl Chain {
             genesis_validators_root: rng(config.seed, "validators", 0).random::<[u8; 32]>().into(),
         };
         let schedule = ForkName::ALL.iter().zip(&config.fork_epochs).zip(1..);
-        let network = Network {
-            genesis: Some(genesis),
-            chain_id: Some(config.chain_id),
-            seconds_per_slot: SECONDS_PER_SLOT,
-            slots_per_epoch: SLOTS_PER_EPOCH,
-            schedule: schedule.map(|((&name, &epoch), i)| (name, epoch, [i, 0, 0, 0x99].into())).collect(),
-        };
+        let mut network = Network::blank(SECONDS_PER_SLOT, SLOTS_PER_EPOCH);
+        (network.genesis, network.chain_id) = (Some(genesis), Some(config.chain_id));
+        network.schedule =
+            schedule.map(|((&name, &epoch), i)| (name, epoch, [i, 0, 0, 0x99].into())).collect();
         let forks = network.fork_table(&genesis);
         let (blocks, by_root, committees) = Default::default();
         let mut chain = Self { config, network, forks, blocks, by_root, committees, next_slot: 0 };
@@ -200,7 +198,7 @@ impl Chain {
         if self.fork_name(slot) >= ForkName::Fulu {
             let electra_epoch = self.config.fork_epochs[ForkName::Electra as usize];
             let blob_parameters = [electra_epoch, MAX_BLOBS_ELECTRA].map(u64::to_le_bytes);
-            digest ^= B256::new(ethereum_hashing::hash_fixed(blob_parameters.as_flattened()));
+            digest ^= merkle::sha256(blob_parameters.as_flattened());
         }
         FixedBytes::from_slice(&digest[..4])
     }

@@ -7,6 +7,9 @@ use alloy::{
     primitives::{Address, Bytes, Log, TxKind, U256},
     sol_types::SolCall,
 };
+use popos_core::units::Timestamp;
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::destination::abi::explain_revert;
 use revm::{
     Context, DatabaseCommit, ExecuteEvm, MainBuilder, MainContext,
     context::{
@@ -18,12 +21,12 @@ use revm::{
     state::EvmState,
 };
 
-use crate::chain::{abi::explain_revert, deploy::Deployment};
+use crate::deploy::Deployment;
 
 #[derive(Clone, Debug)]
 pub struct Evm {
     /// The timestamp of the block that the next call or transaction is in.
-    pub now: u64,
+    pub now: Timestamp,
     state: InMemoryDB,
 }
 
@@ -39,7 +42,7 @@ pub struct Receipt {
 /// Why a call or transaction failed. It has changed nothing.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Failure {
-    #[error("{}", explain_revert(.0))]
+    #[error("{}", explain_revert(.0, Some(&EthereumVerifier)))]
     Reverted(Bytes),
     /// Out of gas or funds, for example.
     #[error("{0}")]
@@ -47,7 +50,7 @@ pub enum Failure {
 }
 
 impl Evm {
-    pub fn new(now: u64) -> Self {
+    pub fn new(now: Timestamp) -> Self {
         Self { now, state: InMemoryDB::default() }
     }
 
@@ -102,7 +105,7 @@ impl Evm {
         let mut cfg = CfgEnv::new_with_spec(SpecId::OSAKA);
         cfg.disable_nonce_check = true;
         cfg.disable_eip3607 = true;
-        let block = BlockEnv { timestamp: U256::from(self.now), ..BlockEnv::default() };
+        let block = BlockEnv { timestamp: U256::from(self.now.0), ..BlockEnv::default() };
         let tx = TxEnv { caller, kind, data, value, gas_limit: MAX_TX_GAS_LIMIT_OSAKA, ..TxEnv::default() };
         let mut evm =
             Context::mainnet().with_ref_db(&self.state).with_cfg(cfg).with_block(block).build_mainnet();
@@ -128,7 +131,7 @@ mod tests {
 
     #[test]
     fn a_clone_is_a_snapshot_and_a_failure_changes_nothing() {
-        let (mut evm, sender) = (Evm::new(7), Address::repeat_byte(1));
+        let (mut evm, sender) = (Evm::new(Timestamp(7)), Address::repeat_byte(1));
         let contract = evm.deploy(CLOCK.into()).unwrap();
         let stored = |evm: &Evm| evm.state.cache.accounts[&contract].storage.get(&U256::ZERO).copied();
         let pay = |evm: &mut Evm, wei: u64| evm.transact(sender, contract, Bytes::new(), U256::from(wei));

@@ -4,10 +4,9 @@ use std::sync::LazyLock;
 
 use alloy::primitives::{B256, FixedBytes, U256, keccak256};
 use blst::min_pk::SecretKey;
+use popos_beacon::{COMMITTEE_SIZE, Committee, SIGNATURE_TAG, SyncAggregate};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-
-use crate::beacon::{COMMITTEE_SIZE, Committee, SIGNATURE_TAG, SyncAggregate};
 
 /// Committees are drawn from this many keys, so most list some key twice, as a testnet's do.
 const POOL_SIZE: usize = 1024;

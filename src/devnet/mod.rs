@@ -1,10 +1,12 @@
-//! Local stand-ins for the two chains: anvil, and a seeded beacon chain with real keys, signatures and branches.
+//! Local stand-ins for the two chains: anvil, and seeded source chains with real keys, signatures and branches.
 
 pub mod anvil;
 mod body;
 mod chain;
 pub mod evm;
+mod forge;
 mod keys;
+pub mod ouroboros;
 pub mod rig;
 pub mod server;
 mod sparse;
@@ -12,5 +14,5 @@ pub mod twins;
 mod views;
 
 pub use chain::{Chain, Config};
+pub use forge::forge;
 pub use keys::Signers;
-pub use views::forge;

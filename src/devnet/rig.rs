@@ -7,6 +7,9 @@ use std::{
 
 use alloy::primitives::{B256, U256};
 use anyhow::{Context, Result, ensure};
+use popos_core::game::Snapshot;
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::destination::{BridgeFile, Reader};
 use tempfile::TempDir;
 use tokio::process::Command;
 
@@ -14,10 +17,6 @@ use super::{
     Chain,
     anvil::{Anvil, account},
     server::{Server, SharedChain},
-};
-use crate::{
-    chain::{BridgeFile, Reader},
-    game::Snapshot,
 };
 
 pub struct Rig {
@@ -119,6 +118,7 @@ impl Rig {
             self.anvil.rpc.clone(),
             BridgeFile::load(&self.path("bridge.json"))?,
             account(player).address(),
+            &EthereumVerifier,
         ))
     }
 

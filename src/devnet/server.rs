@@ -11,15 +11,13 @@ use axum::{
     response::{IntoResponse, Response},
     routing::get,
 };
+use popos_beacon::{ForkName, Update, block::BlockLayout, wire::ssz::Layout};
+use popos_core::input;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::{net::TcpListener, task::JoinHandle};
 
 use super::Chain;
-use crate::{
-    beacon::{ForkName, Update, block::BlockLayout, wire::ssz::Layout},
-    input,
-};
 
 const MAX_PAGE: u64 = 128;
 const SSZ: &str = "application/octet-stream";

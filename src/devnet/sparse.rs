@@ -1,8 +1,7 @@
 //! A stand-in for a beacon state or block body: real hashes above the few fields that matter, noise elsewhere.
 
 use alloy::primitives::B256;
-
-use crate::beacon::merkle::{chunk, depth, parent};
+use popos_beacon::merkle::{chunk, depth, parent};
 
 pub struct SparseTree {
     pub noise: B256,

@@ -8,15 +8,14 @@ use alloy::{
     sol_types::SolCall,
 };
 use anyhow::{Context, Result};
+use popos_beacon::ForkName;
+use popos_core::source::Header;
+use popos_runtime::destination::{BridgeFile, FeeLimits, Landed, Sender, Tx, View};
 
 use super::{
     Chain, Config,
     anvil::{Anvil, account},
     rig::{Feed, Rig},
-};
-use crate::{
-    beacon::{ForkName, Header},
-    chain::{BridgeFile, FeeLimits, Landed, Sender, Tx, View},
 };
 
 /// After this many seconds, the blocks that were mined before them are final.
@@ -118,11 +117,11 @@ impl Side {
     }
 
     pub async fn view(&self) -> Result<View> {
-        View::best(&self.rig.anvil.rpc, self.chain_id).await
+        Ok(View::best(&self.rig.anvil.rpc, self.chain_id).await?)
     }
 
     pub async fn call<C: SolCall>(&self, to: Address, call: C) -> Result<C::Return> {
-        self.view().await?.call(to, call).await
+        Ok(self.view().await?.call(to, call).await?)
     }
 }
 

@@ -1,17 +1,17 @@
-//! What a node of the simulated chain would serve to light clients, and what a forger would make up.
+//! What a node of the simulated chain would serve to light clients.
 
 use alloy::primitives::B256;
+use popos_beacon::{
+    BeaconHeader, Bootstrap, COMMITTEE_SIZE, ForkName, LightHeader, SLOTS_PER_PERIOD, Update, merkle::depth,
+    period_of,
+};
+use popos_core::source::Header;
 use rand::{Rng, seq::index::sample};
 
 use super::{
     body::PAYLOAD_INDEX,
     chain::{Block, Chain},
-    keys::{Signers, rng},
-    sparse::SparseTree,
-};
-use crate::beacon::{
-    BeaconHeader, Bootstrap, COMMITTEE_SIZE, Error, Evidence, ForkName, ForkTable, Header, LightHeader,
-    SLOTS_PER_PERIOD, Update, merkle::depth, period_of,
+    keys::rng,
 };
 
 impl Chain {
@@ -110,16 +110,14 @@ impl Chain {
 
     /// A block's header in the layout of its own fork or a later one.
     fn light_header(&self, block: &Block, layout: ForkName) -> LightHeader {
-        let mut header = LightHeader { beacon: block.header, ..Default::default() };
+        let mut header = LightHeader::default();
+        header.beacon = block.header;
         let (payload, mut branch) = (self.payload(block), self.body_branch(block).to_vec());
         let mut length = 0;
         if layout >= ForkName::Gloas {
             if let Some(payload) = payload {
-                let own = LightHeader {
-                    execution: Some(payload.into()),
-                    execution_branch: branch,
-                    ..header.clone()
-                };
+                let mut own = header.clone();
+                (own.execution, own.execution_branch) = (Some(payload.into()), branch);
                 branch = own.execution_proof(self.forks()).unwrap_or_default().1;
             }
             header.execution_block_hash = Some(block.execution_block_hash);
@@ -131,42 +129,4 @@ impl Chain {
         header.execution_branch = [vec![B256::ZERO; length - branch.len()], branch].concat();
         header
     }
-}
-
-/// What whoever holds a committee's keys can make up: a final handover to any committee, and a finality proof
-/// of a block that never was, at any slot. Both verify, on any network, if `signers` are taken to sit in `period`.
-pub fn forge(
-    forks: &ForkTable,
-    signers: &Signers,
-    period: u64,
-    slot: u64,
-    execution_block_hash: B256,
-    next_committee: B256,
-) -> Result<(Evidence, Evidence), Error> {
-    let hash_index = forks.at(slot)?.execution_hash_index;
-    let execution_block_hash = if hash_index == 0 { B256::ZERO } else { execution_block_hash };
-    let body = SparseTree { noise: next_committee, fields: vec![(hash_index.max(1), execution_block_hash)] };
-    let finalized = BeaconHeader { slot, body_root: body.root(), ..Default::default() };
-
-    let attested_slot = slot.max(period * SLOTS_PER_PERIOD);
-    let fork = forks.at(attested_slot)?;
-    let fields =
-        vec![(fork.finalized_root_index, finalized.root()), (fork.next_committee_index, next_committee)];
-    let state = SparseTree { noise: next_committee, fields };
-    let attested = BeaconHeader { slot: attested_slot, state_root: state.root(), ..Default::default() };
-
-    let signature_slot = attested_slot + 1;
-    let aggregate = signers.sign(forks.signing_root(attested.root(), signature_slot)?, &[]);
-    let handover = Evidence {
-        attested,
-        finalized,
-        finality_branch: state.branch(fork.finalized_root_index),
-        signature_slot,
-        signed: signers.committee().compact(&aggregate)?,
-        leaf: next_committee,
-        branch: state.branch(fork.next_committee_index),
-    };
-    let finality_proof =
-        Evidence { leaf: execution_block_hash, branch: body.branch(hash_index), ..handover.clone() };
-    Ok((handover, finality_proof))
 }

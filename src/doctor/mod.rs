@@ -4,31 +4,15 @@
 
 mod probe;
 mod report;
+mod settings;
 mod verdict;
 
-use alloy::primitives::{Address, B256};
 use futures::future::join_all;
+use popos_ethereum::source::Source;
+use popos_runtime::net::Rpc;
 pub use report::Report;
 use report::{Kind, Section};
-
-use crate::{beacon::Network, chain::BridgeFile, net::Rpc, source::Source};
-
-/// What the operator has given, but for the nodes themselves.
-pub struct Settings {
-    /// `None` before a bridge exists.
-    pub bridge: Option<BridgeFile>,
-    /// What `popos deploy` would be given. A bridge has its own.
-    pub network: Option<Network>,
-    pub checkpoint: Option<B256>,
-    /// The key's address, or why the key cannot be loaded. `None` without a key.
-    pub account: Option<Result<Address, String>>,
-    pub max_fee: u128,
-    pub gas_ceiling: Option<u128>,
-    /// The challenger's, in seconds.
-    pub margin: Option<u64>,
-    /// This machine's time.
-    pub now: u64,
-}
+pub use settings::Settings;
 
 pub async fn examine(
     settings: &Settings,

@@ -5,14 +5,12 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use alloy::primitives::B256;
 use anyhow::{Result, ensure};
+use popos_beacon::{Error, Evidence, ForkTable, SLOTS_PER_PERIOD, light::BeaconCheckpoint};
+use popos_core::{tree::Tree, units::Period};
 use rayon::prelude::*;
 
 use super::Archive;
-use crate::{
-    beacon::{Error, Evidence, ForkTable, SLOTS_PER_PERIOD},
-    devnet::{Signers, forge},
-    tree::Tree,
-};
+use crate::devnet::{Signers, forge};
 
 pub struct Liar {
     forks: ForkTable,
@@ -31,8 +29,12 @@ impl Liar {
     }
 
     /// The truth with every committee from `period` on replaced, and a later header than the true one.
-    pub fn splice(&mut self, truth: &Archive, period: u64) -> Result<Archive> {
-        let (first, last) = (truth.anchor.period(), truth.last_period());
+    pub fn splice(
+        &mut self,
+        truth: &Archive<BeaconCheckpoint>,
+        Period(period): Period,
+    ) -> Result<Archive<BeaconCheckpoint>> {
+        let (first, last) = (truth.first_period().0, truth.last_period().0);
         ensure!(
             (first..=last).contains(&period),
             "there is no committee of period {period} to lie about: choose one from {first} to {last}"
@@ -50,6 +52,7 @@ impl Liar {
         let handovers = truth.handovers[..(false_handovers.start - first) as usize].iter();
         Ok(Archive {
             anchor: truth.anchor.clone(),
+            calendar: truth.calendar,
             tree: Tree::new(first, 0, committees.chain((period..=last).map(|_| self.committee))),
             handovers: handovers
                 .chain(self.handovers.range(false_handovers).map(|(_, h)| h))

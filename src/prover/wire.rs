@@ -2,13 +2,13 @@
 //! no state for a client, and its answers stay the same while its tree grows.
 
 use alloy::primitives::B256;
-use ssz_derive::{Decode, Encode};
-
-use crate::{
-    beacon::{BeaconHeader, Evidence, Header},
-    game::{self, Posted},
+use popos_core::{
+    game::{Claim, Posted},
+    source::{Checkpoint, Evidence, Header},
     tree::Position,
+    units::LeafIndex,
 };
+use ssz_derive::{Decode, Encode};
 
 /// The first segment of every route.
 pub const VERSION: &str = "v1";
@@ -18,45 +18,32 @@ pub const MAX_HANDOVERS: u64 = 512;
 pub const MAX_COMMITTEES: u64 = 16_384;
 pub const MAX_LEVELS: u8 = 10;
 
-/// Evidence with 170 absentees, spread as far apart as they can be, is under 27 KiB.
-const MAX_EVIDENCE_BYTES: u64 = 32 << 10;
 /// Room for a tip and an anchor, or for the text of a refusal.
 const SPARE_BYTES: u64 = 4 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Request {
-    /// Answered by a [`Claim`].
+    /// Answered by a [`Statement`].
     Claim,
     /// The [`Tip`] of the first `size` leaves.
     Tip { size: u64 },
     /// The hashes of a node's descendants, `levels` down.
     Open { node: Position, levels: u8 },
-    /// The [`Proof`] of one leaf.
-    Proof { leaf: u64 },
+    /// The [`LeafProof`] of one leaf.
+    Proof { leaf: LeafIndex },
     /// The committees of `count` leaves.
-    Committees { leaf: u64, count: u64 },
+    Committees { leaf: LeafIndex, count: u64 },
     /// The handovers that lead to `count` leaves.
-    Handovers { leaf: u64, count: u64 },
+    Handovers { leaf: LeafIndex, count: u64 },
 }
 
 /// The prover's latest header, and what ties it to the checkpoint.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub struct Claim {
-    pub anchor: Anchor,
-    /// Of the tree that ends with the committee that signed the finality proof.
+#[derive(Clone, Debug, Encode, Decode)]
+pub struct Statement<C: Checkpoint> {
+    pub anchor: C::Anchor,
+    /// The tip of the tree that ends with the committee that signed the finality proof.
     pub tip: Tip,
-    pub finality_proof: Evidence,
-}
-
-/// Where a prover's tree starts.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub struct Anchor {
-    pub genesis_time: u64,
-    pub genesis_validators_root: B256,
-    pub checkpoint: BeaconHeader,
-    pub committee: B256,
-    /// From the committee to the checkpoint's state root.
-    pub branch: Vec<B256>,
+    pub finality_proof: C::Evidence,
 }
 
 /// A tree as a claim on the bridge gives it: the peaks over all its leaves but the last, which is in the open.
@@ -68,9 +55,9 @@ pub struct Tip {
 
 /// The tree that ends before a leaf, and the handover from its last committee to that leaf's.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub struct Proof {
+pub struct LeafProof<E: Evidence> {
     pub before: Tip,
-    pub handover: Evidence,
+    pub handover: E,
 }
 
 impl Request {
@@ -79,9 +66,11 @@ impl Request {
             Self::Claim => format!("{VERSION}/claim"),
             Self::Tip { size } => format!("{VERSION}/tip/{size}"),
             Self::Open { node, levels } => format!("{VERSION}/open/{}/{}/{levels}", node.height, node.index),
-            Self::Proof { leaf } => format!("{VERSION}/proof/{leaf}"),
-            Self::Committees { leaf, count } => format!("{VERSION}/committees/{leaf}/{count}"),
-            Self::Handovers { leaf, count } => format!("{VERSION}/handovers/{leaf}/{count}"),
+            Self::Proof { leaf: LeafIndex(leaf) } => format!("{VERSION}/proof/{leaf}"),
+            Self::Committees { leaf: LeafIndex(leaf), count } => {
+                format!("{VERSION}/committees/{leaf}/{count}")
+            }
+            Self::Handovers { leaf: LeafIndex(leaf), count } => format!("{VERSION}/handovers/{leaf}/{count}"),
         }
     }
 
@@ -96,21 +85,25 @@ impl Request {
             ("open", &[height @ 0..64, index, levels]) if (1..=MAX_LEVELS.into()).contains(&levels) => {
                 Self::Open { node: Position { height: height as u8, index }, levels: levels as u8 }
             }
-            ("proof", &[leaf]) => Self::Proof { leaf },
-            ("committees", &[leaf, count @ 1..=MAX_COMMITTEES]) => Self::Committees { leaf, count },
-            ("handovers", &[leaf, count @ 1..=MAX_HANDOVERS]) => Self::Handovers { leaf, count },
+            ("proof", &[leaf]) => Self::Proof { leaf: LeafIndex(leaf) },
+            ("committees", &[leaf, count @ 1..=MAX_COMMITTEES]) => {
+                Self::Committees { leaf: LeafIndex(leaf), count }
+            }
+            ("handovers", &[leaf, count @ 1..=MAX_HANDOVERS]) => {
+                Self::Handovers { leaf: LeafIndex(leaf), count }
+            }
             _ => return None,
         })
     }
 
-    /// No true reply is longer, so a client stops reading there.
-    pub fn max_reply_bytes(self) -> usize {
+    /// The length of the longest true reply, so a client stops reading there.
+    pub fn max_reply_bytes(self, max_evidence_bytes: u64) -> usize {
         let bytes = match self {
             Self::Tip { .. } => 0,
-            Self::Claim | Self::Proof { .. } => MAX_EVIDENCE_BYTES,
+            Self::Claim | Self::Proof { .. } => max_evidence_bytes,
             Self::Open { levels, .. } => 32 << levels,
             Self::Committees { count, .. } => 32 * count,
-            Self::Handovers { count, .. } => MAX_EVIDENCE_BYTES * count,
+            Self::Handovers { count, .. } => max_evidence_bytes * count,
         };
         (bytes + SPARE_BYTES) as usize
     }
@@ -123,7 +116,7 @@ impl Tip {
 
     /// As the bridge would be sent it, if it had accepted nothing. No game on the tree reads a root or a header.
     pub fn posted(&self, size: u64) -> Posted {
-        let claim = game::Claim {
+        let claim = Claim {
             base_size: 0,
             base_committee: B256::ZERO,
             size,

@@ -1,10 +1,10 @@
 //! The rules that a block ran under.
 
 use alloy::{consensus::Header, eips::eip7840::BlobParams};
+use popos_beacon::{ForkName, Genesis, Network};
 use revm::primitives::hardfork::SpecId;
 
 use super::error::{Error, Result};
-use crate::beacon::{ForkName, Genesis, Network};
 
 /// By chain id, when the two changes of blob parameters that followed Osaka began.
 const BLOB_FORKS: [(u64, [u64; 2]); 3] = [

@@ -4,9 +4,8 @@ use alloy::{
     primitives::Bytes,
     sol_types::{Revert, SolError},
 };
+use popos_core::show::quote;
 use serde_json::{Value, json};
-
-use crate::input::quote;
 
 pub type Result<T> = std::result::Result<T, Error>;
 

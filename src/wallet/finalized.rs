@@ -3,15 +3,17 @@
 use std::time::Duration;
 
 use alloy::primitives::B256;
+use popos_beacon::light::BeaconCheckpoint;
+use popos_core::{
+    show::show_time,
+    source::{Header, SlotClock},
+    units::{Slot, Timestamp},
+};
 use tokio::sync::watch;
 use tracing::{info, warn};
 
 use super::error::{Error, Result};
-use crate::{
-    beacon::{Header, SlotClock},
-    client::{Client, Failure, Report, Settings, unix_time},
-    input::show_time,
-};
+use crate::client::{Client, Failure, Report, Settings, unix_time};
 
 const POLL: Duration = Duration::from_secs(6);
 
@@ -19,14 +21,14 @@ const POLL: Duration = Duration::from_secs(6);
 pub struct Finalized {
     /// Zero before Capella.
     pub block_hash: B256,
-    /// A Unix time by the local clock, which unlike a timer runs on while the machine sleeps.
-    pub fresh_until: u64,
+    /// When the header becomes stale, by the local clock, which unlike a timer runs on while the machine sleeps.
+    pub fresh_until: Timestamp,
 }
 
 impl Finalized {
-    pub fn new(header: &Header, clock: SlotClock, settings: &Settings) -> Self {
-        let left = clock.time_of(header.slot).saturating_add(settings.max_age).saturating_sub(settings.now());
-        Self { block_hash: header.execution_block_hash, fresh_until: unix_time().saturating_add(left) }
+    pub fn new(header: &Header, clock: SlotClock, settings: &Settings<BeaconCheckpoint>) -> Self {
+        let left = (Timestamp(clock.time_of(header.slot)) + settings.max_age).since(settings.now());
+        Self { block_hash: header.execution_block_hash, fresh_until: unix_time() + left }
     }
 
     pub(super) fn hash(&self) -> Result<B256> {
@@ -46,8 +48,8 @@ impl Finalized {
 /// Syncs again and again, after the one that gave `last`. It outlasts any outage, and ends only on proof that a
 /// committee signed two ways.
 pub async fn follow(
-    mut client: Client,
-    mut last: Report,
+    mut client: Client<BeaconCheckpoint>,
+    mut last: Report<BeaconCheckpoint>,
     clock: SlotClock,
     finalized: watch::Sender<Finalized>,
 ) -> Failure {
@@ -66,7 +68,7 @@ pub async fn follow(
                 latest = header;
                 finalized.send_replace(Finalized::new(&header, clock, client.settings()));
             }
-            Ok(header) if header.slot == latest.slot => return Failure::Equivocation(header.slot),
+            Ok(header) if header.slot == latest.slot => return Failure::Equivocation(Slot(header.slot)),
             // Only provers that lag have answered.
             Ok(_) => {}
             Err(failure @ (Failure::NoSurvivor | Failure::UnknownFork(_))) if last.outcome.is_ok() => {

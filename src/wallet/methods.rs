@@ -6,6 +6,7 @@ use alloy::{
     primitives::{Address, B256, U64, U128, U256},
     rpc::types::eth::Transaction,
 };
+use popos_core::show::quote;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
@@ -16,7 +17,6 @@ use super::{
     transactions::{self, Place},
     view::{VerifiedHeader, View},
 };
-use crate::input::quote;
 
 pub fn answer(view: &View, method: &str, params: &[Value]) -> Result<Value> {
     Ok(match method {

@@ -10,6 +10,7 @@ use axum::{
     response::{IntoResponse, Response},
     routing::post,
 };
+use popos_runtime::net::Rpc;
 use tokio::{
     net::TcpListener,
     sync::{Semaphore, watch},
@@ -17,7 +18,6 @@ use tokio::{
 };
 
 use super::{Chain, Finalized, error::Error, jsonrpc, memory::Memory, methods, view::View};
-use crate::net::Rpc;
 
 /// Fits a transaction with six blobs, in hex.
 const MAX_REQUEST_BYTES: usize = 2 << 20;

@@ -15,9 +15,8 @@ use alloy::{
     trie::{Nibbles, TrieAccount, proof::verify_proof},
 };
 use anyhow::{Result, ensure};
+use popos_apps::execution::trie;
 use serde::Deserialize;
-
-use crate::execution::trie;
 
 /// A transaction as blocks hold it, without blobs.
 pub type Tx = EthereumTxEnvelope<TxEip4844>;

@@ -13,6 +13,7 @@ use alloy::{
     primitives::{Address, B256, Bytes, KECCAK256_EMPTY, Sealed, U64, U256},
     trie::TrieAccount,
 };
+use popos_runtime::net::Rpc;
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::{
     runtime::Handle,
@@ -26,7 +27,6 @@ use super::{
     memory::Memory,
     verify::{self, Body},
 };
-use crate::net::Rpc;
 
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 const MAX_FETCHES: usize = 2048;

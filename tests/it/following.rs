@@ -2,15 +2,13 @@
 
 use std::time::Instant;
 
-use popos::{
-    beacon::{BeaconHeader, ForkName, Header, Network, period_of, wire},
-    devnet::{
-        Chain, Config,
-        server::{Server, SharedChain},
-    },
-    history::{History, Verdict},
-    source::{self, Follower, Source},
+use popos::devnet::{
+    Chain, Config,
+    server::{Server, SharedChain},
 };
+use popos_beacon::{BeaconHeader, ForkName, Network, history::BeaconHistory, period_of, wire};
+use popos_core::source::{Header, History, Verdict};
+use popos_ethereum::source::{self, Follower, Source};
 
 use crate::support::{fixtures, recorded};
 
@@ -23,14 +21,15 @@ async fn every_recording_verifies_to_what_is_expected() {
             (recorded.forks().await, recorded.bootstrap().await, &recorded.expected);
         assert_eq!(bootstrap.verify(&forks, expected.checkpoint.beacon_root), Ok(expected.checkpoint));
 
-        let history = History::new(forks, expected.first_period, 0, bootstrap.current_sync_committee.root());
+        let history =
+            BeaconHistory::new(forks, expected.first_period, 0, bootstrap.current_sync_committee.root());
         let mut follower = Follower::new(vec![recorded.source()], history);
         follower.hints.push(expected.checkpoint.beacon_root);
         follower.sync(expected.first_period + expected.size - 1).await.unwrap();
 
-        assert_eq!(follower.history.finalities().next().unwrap().header, expected.latest);
+        assert_eq!(follower.history.latest_finality().unwrap().header, expected.latest);
         for wanted in &expected.handovers {
-            let handover = follower.history.handover(wanted.from_period).unwrap();
+            let handover = follower.history.handover_evidence(wanted.from_period).unwrap();
             assert_eq!(handover.leaf, wanted.next_committee_root);
             assert_eq!(handover.is_final(), wanted.is_final);
             assert_eq!(512 - handover.signed.absentees.len(), wanted.signers);
@@ -95,7 +94,7 @@ async fn a_node_is_followed_page_by_page_and_asked_about_unseen_headers() {
     let chain = SharedChain::new(Chain::new(Config::spanning(2, 140, NOW), NOW));
     let server = Server::start(chain.router()).await.unwrap();
     let chain = chain.read().clone();
-    let history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
+    let history = BeaconHistory::new(chain.forks().clone(), 0, 0, chain.committee(0));
     let mut follower = Follower::new(vec![Source::new(&server.url).unwrap()], history);
     follower.sync(139).await.unwrap();
     assert_eq!(
@@ -103,7 +102,7 @@ async fn a_node_is_followed_page_by_page_and_asked_about_unseen_headers() {
         (0..=140).map(|p| chain.committee(p)).collect::<Vec<_>>()
     );
 
-    let finalized = follower.history.finalities().next().unwrap().header;
+    let finalized = follower.history.latest_finality().unwrap().header;
     let unseen = chain.header_at(finalized.slot - 9);
     let skipped = Header { slot: 139 * 8192 + 2000, ..unseen };
     let wrong_root = Header { beacon_root: finalized.beacon_root, ..unseen };
@@ -142,7 +141,7 @@ async fn ten_years_are_made_served_and_verified() {
     println!("served in {:.1?}", started.elapsed());
     assert_eq!(served, PERIODS);
 
-    let history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
+    let history = BeaconHistory::new(chain.forks().clone(), 0, 0, chain.committee(0));
     let (mut follower, started) = (Follower::new(vec![source], history), Instant::now());
     follower.sync(PERIODS - 1).await.unwrap();
     println!("served again and verified in {:.1?}", started.elapsed());
@@ -164,7 +163,7 @@ fn a_block_cannot_be_proven_if_no_epoch_of_any_length_begins_before_its_child() 
         let block = BeaconHeader { slot, ..Default::default() };
         let child = BeaconHeader { slot: child_slot, parent_root: block.root(), ..block };
         let header = Header { slot, beacon_root: block.root(), ..Default::default() };
-        let mut history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
+        let mut history = BeaconHistory::new(chain.forks().clone(), 0, 0, chain.committee(0));
         history.add_block(&block, None);
         let mut unlinked = history.clone();
         assert!(!history.cannot_be_proven(&header));

@@ -10,6 +10,7 @@ mod evidence;
 mod following;
 mod gas;
 mod lodestar;
+mod ouroboros;
 mod sources;
 mod support;
 mod wallet;

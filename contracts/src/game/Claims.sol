@@ -10,8 +10,8 @@ import {Seats} from "./Seats.sol";
 import {Account, Claim, ClaimSeat, Proposal, Proven, State, Status, Terms} from "./Types.sol";
 
 /// @notice The undisputed half of the bridge: posting and accepting claims, the accepted state, and payouts.
+/// @dev It knows a source chain by its verifier, and by `_periodOfSlot`, `_startOf` and `_timeOf`.
 abstract contract Claims is IBridge {
-    uint64 private constant SLOTS_PER_PERIOD = 8192;
     uint8 private constant RECENT_HEADERS = 32;
 
     IVerifier internal immutable VERIFIER;
@@ -52,7 +52,7 @@ abstract contract Claims is IBridge {
         require(terms_.levels >= 1 && terms_.levels <= 8, InvalidTerms());
 
         VERIFIER = verifier_;
-        FIRST_PERIOD = checkpoint.slot / SLOTS_PER_PERIOD;
+        FIRST_PERIOD = _periodOfSlot(checkpoint.slot);
         GENESIS_TIME = terms_.genesisTime;
         SECONDS_PER_SLOT = terms_.secondsPerSlot;
         WINDOW = terms_.window;
@@ -92,7 +92,7 @@ abstract contract Claims is IBridge {
         if (claim.size != claim.baseSize) {
             require(claim.size == claim.baseSize + 1, TooManyLeaves(claim.size - claim.baseSize));
             uint256 period = _periodOf(claim.baseSize - 1);
-            require(_isFresh((period + 1) * SLOTS_PER_PERIOD), CommitteeTooOld(period));
+            require(_isFresh(_startOf(period + 1)), CommitteeTooOld(period));
 
             (bytes32 next, bool isFinal) =
                 VERIFIER.verifyHandover(period, claim.baseCommittee, block.timestamp, handover);
@@ -214,6 +214,19 @@ abstract contract Claims is IBridge {
         }
     }
 
+    /// @dev The source chain's period in which a slot lies.
+    function _periodOfSlot(uint64 slot) internal pure virtual returns (uint64);
+
+    /// @dev The earliest time at which a period can begin. It bounds how many leaves a claim can have,
+    /// and says when the period before is too old for an instant handover. So it must be tight.
+    function _startOf(uint256 period) internal view virtual returns (uint256);
+
+    /// @dev The time of a header with this slot. It must rise with the slot, and a slot whose time has come must
+    /// fit 48 bits. The constructor calls it, before the constructor of any contract that overrides it.
+    function _timeOf(uint256 slot) internal view virtual returns (uint256) {
+        return GENESIS_TIME + slot * SECONDS_PER_SLOT;
+    }
+
     /// @dev The amount fits: it is at most a stake and a reward, of 128 bits each. The sum is checked.
     function _credit(address owner, uint256 amount) internal {
         Account storage account = _accounts[owner];
@@ -285,12 +298,12 @@ abstract contract Claims is IBridge {
 
         uint64 lastPeriod = _periodOf(claim.size - 1);
         uint64 slot = claim.header.slot;
-        require(_timeOf(lastPeriod * SLOTS_PER_PERIOD) <= block.timestamp, PeriodNotBegun(lastPeriod));
-        require(slot / SLOTS_PER_PERIOD <= lastPeriod, HeaderPastLastPeriod(slot, lastPeriod));
+        require(_startOf(lastPeriod) <= block.timestamp, PeriodNotBegun(lastPeriod));
+        require(_periodOfSlot(slot) <= lastPeriod, HeaderPastLastPeriod(slot, lastPeriod));
         require(_timeOf(slot) <= block.timestamp, HeaderInFuture(slot));
         require(slot > _slot, HeaderNotLater(slot, _slot));
         // A fresh header needs a fresh last committee, so old keys must forge a refutable handover.
-        require(_isFresh(slot), HeaderTooOld(slot));
+        require(_isFresh(_timeOf(slot)), HeaderTooOld(slot));
 
         if (claim.size == claim.baseSize) {
             require(
@@ -369,11 +382,7 @@ abstract contract Claims is IBridge {
         require(sent, TransferFailed(to));
     }
 
-    function _isFresh(uint256 slot) private view returns (bool) {
-        return _timeOf(slot) + MAX_AGE >= block.timestamp;
-    }
-
-    function _timeOf(uint256 slot) private view returns (uint256) {
-        return GENESIS_TIME + slot * SECONDS_PER_SLOT;
+    function _isFresh(uint256 time) private view returns (bool) {
+        return time + MAX_AGE >= block.timestamp;
     }
 }

@@ -13,6 +13,8 @@ use std::{
 use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
 pub use plots::draw;
+use popos_beacon::light::BeaconCheckpoint;
+use popos_core::units::{Period, Seconds, Timestamp};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
@@ -118,7 +120,7 @@ pub async fn run(plan: &Plan) -> Result<Results> {
         let (honest, mut rng) = (truth.archive(periods), ChaCha8Rng::seed_from_u64(periods));
         let mut runs = SWEEP.map(|_| Vec::new());
         for _ in 0..plan.trials {
-            let lies = (0..LIARS).map(|_| liar.splice(&honest, rng.random_range(1..periods)));
+            let lies = (0..LIARS).map(|_| liar.splice(&honest, Period(rng.random_range(1..periods))));
             let mut archives = lies.collect::<Result<Vec<_>>>()?;
             let place = rng.random_range(0..=LIARS);
             archives.insert(place, honest.clone());
@@ -144,8 +146,10 @@ pub async fn run(plan: &Plan) -> Result<Results> {
 
 async fn measure(stage: &Stage, truth: &Truth, periods: u64, method: Method, honest: usize) -> Result<Run> {
     let (header, now) = truth.latest(periods);
-    let (network, checkpoint) = (truth.chain.network().clone(), truth.chain.checkpoint());
-    let settings = Settings { network, checkpoint, method, max_age: 86_400, timeout: TIMEOUT, at: Some(now) };
+    let checkpoint =
+        BeaconCheckpoint { network: truth.chain.network().clone(), root: truth.chain.checkpoint() };
+    let settings =
+        Settings { checkpoint, method, max_age: Seconds(86_400), timeout: TIMEOUT, at: Some(Timestamp(now)) };
 
     let (bytes, cpu_time, start) = (stage.link.bytes(), stage.client_cpu_time().await?, Instant::now());
     let mut client = Client::new(settings, &stage.urls)?;

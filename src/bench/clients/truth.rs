@@ -3,13 +3,19 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use popos_beacon::{
+    Evidence, LIMITS,
+    light::{Anchor, BeaconCheckpoint},
+};
+use popos_core::{
+    source::{Calendar, Header},
+    tree::Tree,
+};
 use rayon::prelude::*;
 
 use crate::{
-    beacon::{Evidence, Header},
     devnet::{Chain, Config},
-    prover::{Archive, wire::Anchor},
-    tree::Tree,
+    prover::Archive,
 };
 
 /// Any time will do that leaves room for a long past.
@@ -38,10 +44,11 @@ impl Truth {
     }
 
     /// The archive as it stood early in the last of so many periods.
-    pub fn archive(&self, periods: u64) -> Archive {
+    pub fn archive(&self, periods: u64) -> Archive<BeaconCheckpoint> {
         let evidence = &self.evidence[..periods as usize];
         Archive {
             anchor: self.anchor.clone(),
+            calendar: Calendar::new(self.chain.slot_clock(), LIMITS),
             tree: Tree::new(0, 0, (0..=periods).map(|period| self.chain.committee(period))),
             handovers: evidence.iter().map(|(handover, _)| handover.clone()).collect(),
             finality_proof: evidence[evidence.len() - 1].1.clone(),

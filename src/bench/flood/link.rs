@@ -10,8 +10,9 @@ use std::{
 
 use anyhow::Result;
 use axum::{Router, body::Bytes, http::StatusCode};
+use popos_runtime::net::Endpoint;
 
-use crate::{devnet::server::Server, net::Endpoint};
+use crate::devnet::server::Server;
 
 pub struct Link {
     server: Server,

@@ -10,6 +10,11 @@ use std::{
 
 use alloy::primitives::{U64, U256};
 use anyhow::{Context, Result, ensure};
+use popos_core::{
+    game::{Hold, Snapshot},
+    units::Seconds,
+};
+use popos_runtime::destination::Reader;
 use serde::Serialize;
 use serde_json::Value;
 use tokio::{process::Child, time::sleep};
@@ -17,13 +22,11 @@ use tokio::{process::Child, time::sleep};
 use super::link::Link;
 use crate::{
     bench::process::usage,
-    chain::Reader,
     devnet::{
         Chain, Config,
         anvil::{Anvil, account},
         rig::{Feed, Rig},
     },
-    game::{Hold, Snapshot},
 };
 
 const DEPLOYER: u8 = 0;
@@ -84,7 +87,7 @@ pub async fn run(setting: &Setting<'_>) -> Result<Trial> {
     let challenged = bridge.pending().filter(|claim| bridge.my_games(claim).next().is_some()).count();
 
     let (mut through, mut lapsed) = (HashSet::new(), HashSet::new());
-    let end = bridge.now + bridge.terms.window + 2 * bridge.terms.clock + STEP;
+    let end = bridge.now + bridge.terms.longest_claim() + Seconds(STEP);
     while !bridge.claims.is_empty() {
         ensure!(bridge.now < end, "{} lies are still seated", bridge.claims.len());
         rig.warp(STEP).await?;

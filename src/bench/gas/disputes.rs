@@ -4,6 +4,15 @@ use std::{collections::HashMap, path::Path};
 
 use alloy::primitives::B256;
 use anyhow::{Context, Result, ensure};
+use popos_beacon::{COMMITTEE_SIZE, Evidence, QUORUM, SLOTS_PER_PERIOD};
+use popos_challenger::strategy as challenger;
+use popos_core::{
+    game::{Action, Defence, Move, Posted, Snapshot, Turn},
+    source::{Header, Proof},
+    tree::{Position, Tree},
+    units::{Period, Seconds},
+};
+use popos_relayer::{strategy as relayer, strategy::Policy};
 
 use super::{
     Cost, handovers,
@@ -11,14 +20,8 @@ use super::{
     stage::{Side, Stage},
 };
 use crate::{
-    beacon::{COMMITTEE_SIZE, Evidence, Header, QUORUM, SLOTS_PER_PERIOD},
     devnet::{Chain, forge},
-    game::{
-        Action, Defence, Move, Posted, Snapshot, Turn, challenger,
-        drill::{self, Lie},
-        relayer::{self, Policy},
-    },
-    tree::{Position, Tree},
+    drill::{EthereumForger, strategy as drill, strategy::Lie},
 };
 
 /// A game's moves from the challenge to the signature check: the challenger's, and the defender's in between.
@@ -39,11 +42,16 @@ pub async fn lie(stage: &mut Stage, source: &Source) -> Result<(Game, Cost)> {
     let history = &source.history;
     let tallest = Position::cover(1, history.last_period()).into_iter().max_by_key(|piece| piece.height);
     let period = tallest.map_or(1, |piece| piece.end() - 1);
-    let lie = drill::invent(&stage.snapshot(Side::Claimant).await?, history, Lie::Committee(period))?;
+    let lie = drill::invent(
+        &stage.snapshot(Side::Claimant).await?,
+        history,
+        &EthereumForger,
+        Lie::Committee(Period(period)),
+    )?;
     stage.send(Side::Claimant, &Move::Post(lie.posted.clone())).await?;
 
-    let watch = |snapshot: Snapshot| challenger::decide(&snapshot, history, 0);
-    let game = play(stage, watch, |snapshot| drill::lie(&snapshot, &lie, true)).await?;
+    let watch = |snapshot: Snapshot| challenger::decide(&snapshot, history, Seconds::ZERO);
+    let game = play(stage, watch, |snapshot| drill::lie(&snapshot, &EthereumForger, &lie, true)).await?;
     let mut collecting = Vec::new();
     loop {
         let (step, cost) = stage.play(Side::Challenger, watch).await?;
@@ -64,9 +72,9 @@ pub async fn groundless(stage: &mut Stage, source: &Source) -> Result<Game> {
     play(stage, harass, decide).await
 }
 
-/// The defender's side of the dearest game over so many periods, at each degree: it begins at the tallest piece
-/// that they can hold, and ends at the dearest handover. One committee sits throughout, which costs no less.
-pub async fn dearest_defences(anvil: &Path, periods: u64, degrees: &[u32]) -> Result<Vec<Cost>> {
+/// The defender's side of the costliest game over so many periods, at each degree: it begins at the tallest piece
+/// that they can hold, and ends at the largest handover. One committee sits throughout, which costs no less.
+pub async fn worst_defences(anvil: &Path, periods: u64, degrees: &[u32]) -> Result<Vec<Cost>> {
     let source = Source::new();
     let (base_size, chain) = (1 << periods.ilog2(), &source.chain);
     let size = base_size + periods;
@@ -80,12 +88,12 @@ pub async fn dearest_defences(anvil: &Path, periods: u64, degrees: &[u32]) -> Re
     let mut costs = Vec::new();
     for &degree in degrees {
         let mut deployment = source.deployment(degree);
-        deployment.terms.max_age = u64::MAX;
+        deployment.terms.max_age = Seconds::MAX;
         let now = chain.slot_clock().time_of(size * SLOTS_PER_PERIOD);
         let mut stage = Stage::new(anvil, &deployment, now).await?;
         let base = claim(&stage.snapshot(Side::Claimant).await?, base_size)?;
         stage.send(Side::Claimant, &Move::Post(base.clone())).await?;
-        stage.meter.wait(stage.terms.window).await?;
+        stage.meter.wait(stage.terms.window.0).await?;
         stage.send(Side::Claimant, &Move::AcceptAndWithdraw { seat: 1, claim: base.claim }).await?;
         let posted = claim(&stage.snapshot(Side::Claimant).await?, size)?;
         stage.send(Side::Claimant, &Move::Post(posted.clone())).await?;
@@ -95,7 +103,9 @@ pub async fn dearest_defences(anvil: &Path, periods: u64, degrees: &[u32]) -> Re
         let defend = |snapshot: Snapshot| {
             for game in snapshot.games.iter().filter(|game| game.turn == Turn::ProveLeaf) {
                 let period = game.position.index - 1;
-                defence.handovers.extend(dearest_handover(chain, period).map(|handover| (period, handover)));
+                defence.handovers.extend(
+                    worst_handover(chain, period).map(|handover| (Period(period), Proof::of(&handover))),
+                );
             }
             snapshot.pending().flat_map(|claim| defence.defend(&snapshot, claim)).collect()
         };
@@ -105,7 +115,7 @@ pub async fn dearest_defences(anvil: &Path, periods: u64, degrees: &[u32]) -> Re
 }
 
 /// From the chain's first committee to itself, as if that sat in `period`.
-fn dearest_handover(chain: &Chain, period: u64) -> Result<Evidence> {
+fn worst_handover(chain: &Chain, period: u64) -> Result<Evidence> {
     let (signers, slot) = (chain.signers(0), period * SLOTS_PER_PERIOD);
     let (handover, _) = forge(chain.forks(), &signers, period, slot, B256::ZERO, chain.committee(0))?;
     handovers::sign_anew(chain, &signers, handover, COMMITTEE_SIZE - QUORUM)
@@ -113,7 +123,7 @@ fn dearest_handover(chain: &Chain, period: u64) -> Result<Evidence> {
 
 /// The nuisance picks only when its clock is nearly out, so it is told that it is.
 fn harass(mut snapshot: Snapshot) -> Vec<Action> {
-    snapshot.now = snapshot.games.first().map_or(snapshot.now, |game| game.deadline() - 1);
+    snapshot.now = snapshot.games.first().map_or(snapshot.now, |game| game.deadline() - Seconds(1));
     drill::harass(&snapshot, 1)
 }
 
@@ -133,6 +143,6 @@ async fn play(
             return Ok(Game(moves));
         }
         let is_on_course = matches!(step, Move::ChallengeTree { .. } | Move::Open { .. } | Move::Pick { .. });
-        ensure!(is_on_course, "the game has no place for the move to {}", step.describe(0));
+        ensure!(is_on_course, "the game has no place for the move to {}", step.describe(Period(0)));
     }
 }

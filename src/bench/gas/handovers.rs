@@ -8,18 +8,16 @@ use alloy::{
     sol_types::{SolCall, SolConstructor},
 };
 use anyhow::{Context, Result, ensure};
+use popos_beacon::{COMMITTEE_SIZE, Evidence};
+use popos_core::game::costs::BEST_DEGREE;
+use popos_ethereum::verifier::{Verifier, encode_evidence};
 
 use super::{
     Cost,
     source::Source,
     stage::{Side, Stage},
 };
-use crate::{
-    beacon::{COMMITTEE_SIZE, Evidence},
-    chain::abi::{Verifier, encode_evidence},
-    devnet::{Chain, Signers},
-    game::economics::BEST_DEGREE,
-};
+use crate::devnet::{Chain, Signers};
 
 sol!(LinearClient, "contracts/artifacts/LinearClient.json");
 
@@ -33,7 +31,7 @@ pub fn sign_anew(chain: &Chain, signers: &Signers, handover: Evidence, absentees
 /// One transaction straight to the verifier, with the source's last handover signed anew by all but so many.
 pub async fn verify(stage: &Stage, source: &Source, absentees: usize) -> Result<Cost> {
     let (chain, period) = (&source.chain, source.history.last_period() - 1);
-    let handover = source.history.handover(period).context("the source has no handover")?;
+    let handover = source.history.handover_evidence(period).context("the source has no handover")?;
     let handover = sign_anew(chain, &chain.signers(period), handover.clone(), absentees)?;
     let call = Verifier::verifyHandoverCall {
         period: U256::from(period),
@@ -64,7 +62,7 @@ impl Linear {
     /// Sends every handover that the client lacks, one transaction each. Returns the gas of all that it has had.
     pub async fn catch_up(&mut self, source: &Source, progress: impl Fn()) -> Result<u64> {
         let (meter, sender) = (&self.stage.meter, Side::Claimant.address());
-        while let Some(handover) = source.history.handover(self.period) {
+        while let Some(handover) = source.history.handover_evidence(self.period) {
             let call = LinearClient::handOverCall { handover: encode_evidence(handover) };
             self.gas += meter.gas(sender, self.client, &call.abi_encode().into()).await?;
             self.period += 1;

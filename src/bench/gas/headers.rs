@@ -4,19 +4,18 @@ use std::{collections::HashMap, path::Path};
 
 use alloy::{primitives::U256, sol_types::SolCall};
 use anyhow::{Result, ensure};
+use popos_core::{
+    game::{Move, costs::BEST_DEGREE},
+    source::History,
+    units::Period,
+};
+use popos_relayer::{strategy as relayer, strategy::Policy};
+use popos_runtime::destination::abi::Bridge;
 
 use super::{
     Cost,
     source::Source,
     stage::{Side, Stage},
-};
-use crate::{
-    chain::abi::Bridge,
-    game::{
-        Move,
-        economics::BEST_DEGREE,
-        relayer::{self, Policy},
-    },
 };
 
 /// Enough windows that a new period begins among them, and is accepted.
@@ -25,7 +24,7 @@ const HEADERS: usize = 8;
 /// A relayer that starts from the first block: its claim, and then its acceptance with the collateral.
 pub async fn claim_and_collect(stage: &mut Stage, source: &Source) -> Result<Cost> {
     let (_, claim) = relay(stage, source, false).await?;
-    stage.meter.wait(stage.terms.window).await?;
+    stage.meter.wait(stage.terms.window.0).await?;
     let (_, collect) = relay(stage, source, false).await?;
 
     let end = stage.snapshot(Side::Claimant).await?;
@@ -44,7 +43,7 @@ pub struct Steady {
 
 /// The headers of a relayer that has caught up, and goes on with one for each window.
 pub async fn steady(stage: &mut Stage, mut source: Source) -> Result<Steady> {
-    source.advance(stage.meter.wait(stage.terms.window).await?)?;
+    source.advance(stage.meter.wait(stage.terms.window.0).await?)?;
     relay(stage, &source, false).await?;
 
     let (mut unpaid, mut paid) = (Vec::new(), Vec::new());
@@ -62,9 +61,9 @@ pub async fn steady(stage: &mut Stage, mut source: Source) -> Result<Steady> {
 }
 
 async fn header(stage: &mut Stage, source: &mut Source) -> Result<Cost> {
-    source.advance(stage.meter.wait(stage.terms.window).await?)?;
+    source.advance(stage.meter.wait(stage.terms.window.0).await?)?;
     let (step, cost) = relay(stage, source, false).await?;
-    ensure!(matches!(step, Move::AcceptAndPost { .. }), "the relayer would {}", step.describe(0));
+    ensure!(matches!(step, Move::AcceptAndPost { .. }), "the relayer would {}", step.describe(Period(0)));
     Ok(cost)
 }
 
@@ -75,10 +74,10 @@ pub async fn instant(anvil: &Path, mut source: Source) -> Result<[Cost; 2]> {
     let mut stage = Stage::new(anvil, &deployment, source.now).await?;
     let mut costs = [Cost::default(); 2];
     for cost in &mut costs {
-        source.advance(stage.meter.wait(stage.terms.window).await?)?;
+        source.advance(stage.meter.wait(stage.terms.window.0).await?)?;
         let step;
         (step, *cost) = relay(&mut stage, &source, true).await?;
-        ensure!(matches!(step, Move::PostInstant { .. }), "the relayer would {}", step.describe(0));
+        ensure!(matches!(step, Move::PostInstant { .. }), "the relayer would {}", step.describe(Period(0)));
     }
     Ok(costs)
 }

@@ -15,16 +15,14 @@ use handovers::Linear;
 use headers::Steady;
 use indicatif::ProgressBar;
 pub use meter::{Cost, Meter};
+use popos_beacon::{COMMITTEE_SIZE, QUORUM};
+use popos_core::game::costs::BEST_DEGREE;
 pub use report::draw;
 use serde::Serialize;
 use source::Source;
 use stage::{Side, Stage};
 
-use crate::{
-    beacon::{COMMITTEE_SIZE, QUORUM},
-    chain::deploy::Deployment,
-    game::economics::BEST_DEGREE,
-};
+use crate::deploy::Deployment;
 
 const TEN_YEARS: u64 = 3650;
 const THIRTY_YEARS: u64 = 10_950;
@@ -97,7 +95,7 @@ pub async fn run(anvil: &Path, is_quick: bool) -> Result<Results> {
             });
         }
     }
-    let defences = disputes::dearest_defences(anvil, THIRTY_YEARS, &DEGREES).await?;
+    let defences = disputes::worst_defences(anvil, THIRTY_YEARS, &DEGREES).await?;
     let defences = DEGREES.into_iter().zip(defences).map(|(degree, cost)| Defence { degree, cost });
     Ok(Results { version: 1, degree: BEST_DEGREE, rows, dearest_defences: defences.collect(), growth })
 }
@@ -113,7 +111,7 @@ async fn measure_rows(anvil: &Path, source: &Source, early: &Source) -> Result<V
     let catch_up = headers::claim_and_collect(&mut quiet, source).await?;
     let Steady { mut unpaid, first_paid, paid } = headers::steady(&mut quiet, source.clone()).await?;
     unpaid.sort_by_key(|cost| cost.gas);
-    let dearest = |costs: &[Cost]| costs.iter().copied().max_by_key(|cost| cost.gas).context("no header");
+    let costliest = |costs: &[Cost]| costs.iter().copied().max_by_key(|cost| cost.gas).context("no header");
     let [instant_period, instant] = headers::instant(anvil, early.clone()).await?;
 
     let mut lied_to = new_stage().await?;
@@ -131,8 +129,8 @@ async fn measure_rows(anvil: &Path, source: &Source, early: &Source) -> Result<V
     let messages = super::messages::measure(anvil).await?;
     let rows = [
         ("header", "A header: accept the last claim, post the next", unpaid[unpaid.len() / 2]),
-        ("header_new_period", "… the dearest around a new period", dearest(&unpaid)?),
-        ("header_rewarded", "… the dearest while the pool pays rewards", dearest(&paid)?),
+        ("header_new_period", "… the costliest around a new period", costliest(&unpaid)?),
+        ("header_rewarded", "… the costliest while the pool pays rewards", costliest(&paid)?),
         ("header_first_credit", "… with an account's first credit ever", first_paid),
         ("catch_up", "Catching up 3,650 periods: claim, accept, collect", catch_up),
         ("catch_up_used_seat", "… in a seat that was used before", later_catch_up),

@@ -23,7 +23,7 @@ impl fmt::Display for Results {
 
         let degrees = || self.dearest_defences.iter().map(|defence| defence.degree.to_string());
         heading(f, "Degree", degrees())?;
-        line(f, "The dearest defence", self.dearest_defences.iter().map(|defence| brief(defence.cost)))?;
+        line(f, "The worst-case defence", self.dearest_defences.iter().map(|defence| brief(defence.cost)))?;
         if self.growth.is_empty() {
             return Ok(());
         }

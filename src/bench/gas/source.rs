@@ -1,14 +1,13 @@
 //! A simulated chain like today's mainnet, and all that a bot has verified of it.
 
 use anyhow::{Context, Result, ensure};
+use popos_beacon::{LIMITS, SLOTS_PER_PERIOD, history::BeaconHistory, period_of};
+use popos_core::{game::Terms, units::Seconds};
 use rayon::prelude::*;
 
 use crate::{
-    beacon::{SLOTS_PER_PERIOD, period_of},
-    chain::deploy::Deployment,
+    deploy::Deployment,
     devnet::{Chain, Config},
-    game::Terms,
-    history::History,
 };
 
 const HOUR: u64 = 3600;
@@ -19,7 +18,7 @@ const PAGE: usize = 128;
 #[derive(Clone)]
 pub struct Source {
     pub chain: Chain,
-    pub history: History,
+    pub history: BeaconHistory,
     pub now: u64,
 }
 
@@ -35,7 +34,7 @@ impl Source {
             ..Config::spanning(1, 1, now)
         };
         let chain = Chain::new(config, now);
-        let mut history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
+        let mut history = BeaconHistory::new(chain.forks().clone(), 0, 0, chain.committee(0));
         history.add_keys(0, &chain.signers(0).committee());
         Self { chain, history, now }
     }
@@ -62,10 +61,11 @@ impl Source {
     /// A bridge from the chain's first block, on the terms that `popos deploy` has by default but for the degree.
     pub fn deployment(&self, degree: u32) -> Deployment {
         let terms = Terms {
+            limits: LIMITS,
             slot_clock: self.chain.slot_clock(),
-            window: 4 * HOUR,
-            clock: 4 * HOUR,
-            max_age: 24 * HOUR,
+            window: Seconds(4 * HOUR),
+            clock: Seconds(4 * HOUR),
+            max_age: Seconds(24 * HOUR),
             collateral: ETHER,
             bond: ETHER / 20,
             reward_per_slot: ETHER / 100 / 7200,

@@ -4,13 +4,15 @@ use std::path::Path;
 
 use alloy::primitives::Address;
 use anyhow::{Context, Result, anyhow};
+use popos_core::{
+    game::{Action, Move, Snapshot, Terms},
+    units::Period,
+};
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::destination::{BridgeFile, Reader, abi};
 
 use super::{Cost, meter::Meter};
-use crate::{
-    chain::{BridgeFile, Reader, abi, deploy::Deployment},
-    devnet::anvil::account,
-    game::{Action, Move, Snapshot, Terms},
-};
+use crate::{deploy::Deployment, devnet::anvil::account};
 
 #[derive(Clone, Copy)]
 pub enum Side {
@@ -39,8 +41,9 @@ impl Stage {
         let bridge = meter.deploy(deployer, deployment.bridge_code(verifier)).await?;
         let chain_id: alloy::primitives::U64 = meter.anvil.rpc.call("eth_chainId", ()).await?;
         let file = BridgeFile::new(chain_id.to(), bridge, deployment.checkpoint.beacon_root);
-        let mut readers = [Side::Claimant, Side::Challenger]
-            .map(|side| Reader::new(meter.anvil.rpc.clone(), file.clone(), side.address()));
+        let mut readers = [Side::Claimant, Side::Challenger].map(|side| {
+            Reader::new(meter.anvil.rpc.clone(), file.clone(), side.address(), &EthereumVerifier)
+        });
         readers[Side::Claimant as usize].interest.peaks = true;
         Ok(Self { meter, verifier, bridge, terms: deployment.terms, readers })
     }
@@ -50,9 +53,9 @@ impl Stage {
     }
 
     pub async fn send(&self, side: Side, step: &Move) -> Result<Cost> {
-        let (data, value) = abi::encode_move(step, &self.terms, side.address());
+        let (data, value) = abi::encode_move(step, &self.terms, side.address(), &EthereumVerifier);
         let cost = self.meter.measure(side.address(), self.bridge, &data, value).await;
-        cost.with_context(|| format!("cannot {}", step.describe(0)))
+        cost.with_context(|| format!("cannot {}", step.describe(Period(0))))
     }
 
     /// Makes the first move that the strategy asks for. It must ask for one.

@@ -10,11 +10,13 @@ use std::{
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
-use crate::bench::process::{self, BOTS, usage};
-use crate::devnet::{
-    Chain, Config,
-    anvil::Anvil,
-    rig::{Feed, Rig},
+use crate::{
+    bench::process::{self, BOTS, usage},
+    devnet::{
+        Chain, Config,
+        anvil::Anvil,
+        rig::{Feed, Rig},
+    },
 };
 
 const MAX_PERIODS: u64 = 50_000;
@@ -49,7 +51,7 @@ pub async fn measure(anvil: &Path, programs: &Path, periods: u64) -> Result<[Foo
 
     let relayer = follow(&rig, 1, BOTS[0], periods).await?;
     // This late in the window, a challenger that had not verified every period would challenge.
-    rig.warp(rig.snapshot(0).await?.terms.window * 9 / 10).await?;
+    rig.warp(rig.snapshot(0).await?.terms.window.0 * 9 / 10).await?;
     let challenger = follow(&rig, 2, BOTS[1], periods).await?;
 
     let end = rig.snapshot(0).await?;

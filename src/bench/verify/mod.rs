@@ -7,10 +7,10 @@ use std::{fmt, path::Path};
 
 use anyhow::Result;
 pub use bots::Footprint;
+use popos_beacon::Network;
+use popos_ethereum::source::Source;
 use serde::Serialize;
 pub use speed::Speed;
-
-use crate::{beacon::Network, source::Source};
 
 #[derive(Debug, Serialize)]
 pub struct Results {

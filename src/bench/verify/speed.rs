@@ -8,13 +8,11 @@ use blst::{
     BLST_ERROR, Pairing, blst_p1_affine, blst_p2_affine,
     min_pk::{AggregatePublicKey, Signature},
 };
-use serde::Serialize;
-
-use crate::{
-    beacon::{Committee, Evidence, ForkTable, Network, SIGNATURE_TAG, Update, merkle, period_of},
-    history::History,
-    source::{self, Source},
+use popos_beacon::{
+    Committee, Evidence, ForkTable, Network, SIGNATURE_TAG, Update, history::BeaconHistory, merkle, period_of,
 };
+use popos_ethereum::source::{self, Source};
+use serde::Serialize;
 
 /// The ways take turns this many times, and each one's best counts.
 const ROUNDS: usize = 7;
@@ -106,7 +104,8 @@ fn timed(work: impl FnOnce() -> Result<()>) -> Result<f64> {
 /// As a bot does it, on the current pool of threads.
 fn catch_up(forks: &ForkTable, cases: &[Case]) -> Result<f64> {
     let (first, updates) = (cases[0].update.period(), cases.iter().map(|case| ((), case.update.clone())));
-    let (mut history, updates) = (History::new(forks.clone(), first, 0, cases[0].root), updates.collect());
+    let (mut history, updates) =
+        (BeaconHistory::new(forks.clone(), first, 0, cases[0].root), updates.collect());
     history.add_keys(first, &cases[0].committee);
     timed(|| {
         history.add_updates(updates);

@@ -6,10 +6,15 @@ use std::collections::BTreeMap;
 
 use alloy::primitives::Address;
 use anyhow::Result;
+use popos_core::input;
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::{
+    cli::{key, options::Destination, print},
+    destination::abi::Bridge,
+};
 use report::{Status, Wei};
 
-use super::{key, message::Follow, options::Destination, print};
-use crate::{chain::abi::Bridge, input};
+use super::message::Follow;
 
 /// How many players' credit is looked up, beyond the accounts that are asked for.
 const MAX_PLAYERS: usize = 64;
@@ -31,7 +36,7 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let mut reader = self.destination.reader(Address::ZERO)?;
+        let mut reader = self.destination.reader(Address::ZERO, &EthereumVerifier)?;
         let (snapshot, view) = reader.read().await?;
         if let Some(transaction) = self.follow.message {
             return self.follow.show(transaction, &reader.file, &snapshot, &view, self.json).await;

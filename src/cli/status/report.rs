@@ -3,21 +3,22 @@
 use std::{collections::BTreeMap, fmt};
 
 use alloy::primitives::{Address, B256, U256};
-use serde::{Serialize, Serializer};
-
-use crate::{
-    beacon::Header,
-    chain::BridgeFile,
+use popos_core::{
     game::{Alarm, ClaimSeat, Game, Hold, Name, Snapshot, Stake, Subject, Turn},
-    input::{show_amount, show_seconds, show_time},
+    show::{show_amount, show_seconds, show_time},
+    source::Header,
+    units::{Period, Seconds, Slot, Timestamp},
 };
+use popos_ethereum::verifier::forks;
+use popos_runtime::destination::BridgeFile;
+use serde::{Serialize, Serializer};
 
 /// Times are Unix seconds, by the destination chain's clock.
 #[derive(Serialize)]
 pub struct Status {
     chain_id: u64,
     address: Address,
-    time: u64,
+    time: Timestamp,
     latest: HeaderStatus,
     tree: TreeStatus,
     terms: TermsStatus,
@@ -38,21 +39,21 @@ struct HeaderStatus {
     slot: u64,
     beacon_root: B256,
     execution_block_hash: B256,
-    time: u64,
+    time: Timestamp,
 }
 
 #[derive(Serialize)]
 struct TreeStatus {
-    first_period: u64,
+    first_period: Period,
     size: u64,
     root: B256,
 }
 
 #[derive(Serialize)]
 struct TermsStatus {
-    window: u64,
-    clock: u64,
-    max_age: Option<u64>,
+    window: Seconds,
+    clock: Seconds,
+    max_age: Option<Seconds>,
     collateral: Wei,
     bond: Wei,
     reward_per_slot: Wei,
@@ -64,7 +65,7 @@ struct TermsStatus {
 struct ForkStatus {
     version: alloy::primitives::FixedBytes<4>,
     first_slot: u64,
-    effective_at: u64,
+    effective_at: Timestamp,
 }
 
 #[derive(Serialize)]
@@ -73,12 +74,12 @@ struct ClaimStatus {
     id: B256,
     claimant: Address,
     defeated: bool,
-    window_end: u64,
+    window_end: Timestamp,
     open_games: u32,
     /// `free`, `held`, `proven` or `lapsed`.
     hold: &'static str,
     /// While it is held, the time by which it must be proven.
-    lapses_at: Option<u64>,
+    lapses_at: Option<Timestamp>,
     /// This and the header are in the claim's event, which an endpoint may not serve.
     size: Option<u64>,
     header: Option<HeaderStatus>,
@@ -91,19 +92,19 @@ struct GameStatus {
     challenger: Address,
     turn: &'static str,
     /// The first and last that are in dispute; `None` if the header is.
-    periods: Option<(u64, u64)>,
-    deadline: u64,
+    periods: Option<(Period, Period)>,
+    deadline: Timestamp,
 }
 
 #[derive(Serialize)]
 struct AlarmStatus {
     number: u64,
     raiser: Address,
-    raised_at: u64,
+    raised_at: Timestamp,
     /// `waiting`, `reclaimable`, `reclaimed` or `burned`.
     stake: &'static str,
     /// While the stake is waiting, the time by which a claim must be defeated.
-    burns_at: Option<u64>,
+    burns_at: Option<Timestamp>,
 }
 
 /// A decimal string in JSON, where a number would lose digits.
@@ -132,7 +133,7 @@ impl Status {
             slot,
             beacon_root,
             execution_block_hash,
-            time: terms.slot_clock.time_of(slot),
+            time: terms.calendar().time_of(Slot(slot)),
         };
         let claim = |claim: &ClaimSeat| ClaimStatus {
             seat: claim.seat,
@@ -162,7 +163,7 @@ impl Status {
                 Turn::ProveHeader => "prove_header",
             },
             periods: match game.subject() {
-                Subject::Node(at) => Some((first_period + at.start(), first_period + at.end() - 1)),
+                Subject::Node(at) => Some((*first_period + at.start(), *first_period + at.end() - 1)),
                 Subject::Header => None,
             },
             deadline: game.deadline(),
@@ -176,7 +177,7 @@ impl Status {
             terms: TermsStatus {
                 window: terms.window,
                 clock: terms.clock,
-                max_age: Some(terms.max_age).filter(|age| *age != u64::MAX),
+                max_age: Some(terms.max_age).filter(|age| *age != Seconds::MAX),
                 collateral: wei(terms.collateral),
                 bond: wei(terms.bond),
                 reward_per_slot: wei(terms.reward_per_slot),
@@ -184,7 +185,7 @@ impl Status {
                 instant: terms.instant,
             },
             reward_pool: wei(snapshot.reward_pool),
-            forks: (snapshot.forks.iter())
+            forks: (forks(&snapshot.verifier).iter())
                 .map(|&(fork, effective_at)| ForkStatus {
                     version: fork.version,
                     first_slot: fork.first_slot,
@@ -205,8 +206,9 @@ impl Status {
         }
     }
 
-    fn until(&self, time: u64) -> Option<String> {
-        (time > self.time).then(|| format!("{} ({} left)", show_time(time), show_seconds(time - self.time)))
+    fn until(&self, time: Timestamp) -> Option<String> {
+        (time > self.time)
+            .then(|| format!("{} ({} left)", show_time(time), show_seconds(time.since(self.time))))
     }
 
     fn show_alarms(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -278,12 +280,7 @@ impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Self { latest, tree, terms, .. } = self;
         writeln!(f, "Bridge     {} on chain {}, at {}", self.address, self.chain_id, show_time(self.time))?;
-        writeln!(
-            f,
-            "Header     slot {}, {} old",
-            latest.slot,
-            show_seconds(self.time.saturating_sub(latest.time))
-        )?;
+        writeln!(f, "Header     slot {}, {} old", latest.slot, show_seconds(self.time.since(latest.time)))?;
         writeln!(f, "           beacon root     {}", latest.beacon_root)?;
         writeln!(f, "           execution block {}", latest.execution_block_hash)?;
         let last_period = tree.first_period + tree.size - 1;

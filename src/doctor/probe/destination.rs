@@ -6,17 +6,18 @@ use alloy::{
     sol_types::SolEvent,
 };
 use anyhow::{Context, Result};
+use popos_apps::messages::{Inbound, Route};
+use popos_core::game::Snapshot;
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::{
+    destination::{BridgeFile, Head, Reader, View, abi::Bridge},
+    net::{Endpoint, NetError, Rpc, RpcError},
+};
 use serde::{Deserialize, de::IgnoredAny};
 use serde_json::json;
 
 use super::{Answer, LONG_TIMEOUT, answer, answer_within};
-use crate::{
-    chain::{BridgeFile, Head, Reader, View, abi::Bridge, deploy::check_precompiles},
-    doctor::Settings,
-    game::Snapshot,
-    messages::{Inbound, Route},
-    net::{Endpoint, NetError, Rpc, RpcError},
-};
+use crate::{deploy::check_precompiles, doctor::Settings};
 
 /// The widest range of blocks that is tried for logs, and how far back an earlier block is asked for.
 pub const LOOK_BACK: u64 = 10_000;
@@ -144,7 +145,7 @@ async fn read_state(view: &View, account: Address, contract: Address) -> Result<
     view.call(IDENTITY, echoCall { word: B256::ZERO }).await?;
     view.code(contract).await?;
     view.nonce(account).await?;
-    view.balance(account).await
+    Ok(view.balance(account).await?)
 }
 
 /// Each range is a tenth of the one before.
@@ -177,7 +178,7 @@ async fn sending(endpoint: &Endpoint) -> Sending {
 }
 
 async fn read_bridge(rpc: &Rpc, file: &BridgeFile, account: Address) -> Result<Snapshot> {
-    let mut reader = Reader::new(rpc.clone(), file.clone(), account);
+    let mut reader = Reader::new(rpc.clone(), file.clone(), account, &EthereumVerifier);
     reader.interest.peaks = true;
     Ok(reader.read().await?.0)
 }

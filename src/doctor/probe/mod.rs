@@ -6,7 +6,7 @@ pub mod source_rpc;
 
 use std::time::Duration;
 
-use crate::input::show_seconds;
+use popos_core::show::show_seconds;
 
 const QUESTION_TIMEOUT: Duration = Duration::from_secs(60);
 /// For reading a whole bridge, or verifying all the history that it needs.
@@ -25,6 +25,6 @@ async fn answer_within<T, E: Into<anyhow::Error>>(
 ) -> Answer<T> {
     match tokio::time::timeout(limit, question).await {
         Ok(reply) => reply.map_err(|error| format!("{:#}", error.into())),
-        Err(_) => Err(format!("it took more than {} to answer", show_seconds(limit.as_secs()))),
+        Err(_) => Err(format!("it took more than {} to answer", show_seconds(limit.into()))),
     }
 }

@@ -2,18 +2,22 @@
 
 use alloy::primitives::B256;
 use anyhow::{Context, Result, ensure};
+use popos_beacon::{
+    BeaconHeader, Bootstrap, ForkTable, Genesis, Network, Update, block::BlockLayout, history::BeaconHistory,
+    period_of,
+};
+use popos_core::{
+    game::Snapshot,
+    source::{Header, History, SlotClock},
+    units::Timestamp,
+};
+use popos_ethereum::{
+    source::{BeaconClient, Follower, ScheduledFork, Source},
+    verifier::forks_at,
+};
 
 use super::{Answer, LONG_TIMEOUT, answer, answer_within};
-use crate::{
-    beacon::{
-        BeaconHeader, Bootstrap, ForkTable, Genesis, Header, Network, SlotClock, Update, block::BlockLayout,
-        period_of,
-    },
-    doctor::Settings,
-    game::Snapshot,
-    history::History,
-    source::{Follower, Node, ScheduledFork, Source},
-};
+use crate::doctor::Settings;
 
 pub struct Facts {
     pub name: String,
@@ -69,7 +73,10 @@ pub async fn ask(source: Source, bridge: Option<&Snapshot>, settings: &Settings)
 /// The bridge's, or else those of `--network`, or else those of a built-in network with this genesis.
 fn rules(genesis: Option<Genesis>, bridge: Option<&Snapshot>, settings: &Settings) -> Option<Rules> {
     if let Some(bridge) = bridge {
-        return Some(Rules { forks: bridge.forks_at(u64::MAX), slot_clock: bridge.terms.slot_clock });
+        return Some(Rules {
+            forks: forks_at(&bridge.verifier, Timestamp::MAX),
+            slot_clock: bridge.terms.slot_clock,
+        });
     }
     let mut built_in = ["mainnet", "sepolia", "hoodi"].into_iter().filter_map(Network::built_in);
     let network = settings.network.clone().or_else(|| built_in.find(|network| network.genesis == genesis))?;
@@ -80,7 +87,7 @@ fn rules(genesis: Option<Genesis>, bridge: Option<&Snapshot>, settings: &Setting
 async fn data(source: Source, rules: Option<Rules>, bridge: Option<&Snapshot>, settings: &Settings) -> Data {
     let finality = answer(source.finality_update()).await;
     let latest = finality.as_ref().ok().and_then(Option::as_ref);
-    let by_clock = rules.as_ref().map(|rules| period_of(rules.slot_clock.slot_at(settings.now)));
+    let by_clock = rules.as_ref().map(|rules| period_of(rules.slot_clock.slot_at(settings.now.0)));
     let period = latest.map(Update::period).or(by_clock).unwrap_or_default();
     let updates = answer(recent_updates(&source, period)).await;
 
@@ -106,7 +113,7 @@ async fn data(source: Source, rules: Option<Rules>, bridge: Option<&Snapshot>, s
     let origin = [&checkpoint, &bootstrap].into_iter().flatten().flatten().next();
     let verified = match rules.as_ref().and_then(|rules| start(rules, bridge, origin)) {
         Some(history) => {
-            let current = bridge.map(Snapshot::current_period).or(by_clock).unwrap_or_default();
+            let current = bridge.map(|bridge| bridge.current_period().0).or(by_clock).unwrap_or_default();
             Some(answer_within(LONG_TIMEOUT, verify(source, history, roots, current)).await)
         }
         None => None,
@@ -127,7 +134,7 @@ async fn data(source: Source, rules: Option<Rules>, bridge: Option<&Snapshot>, s
 async fn recent_updates(source: &Source, period: u64) -> Result<Vec<Update>> {
     match source.updates(period, period).await {
         Ok(updates) if !updates.is_empty() => Ok(updates),
-        _ => source.updates(period.saturating_sub(1), period).await,
+        _ => Ok(source.updates(period.saturating_sub(1), period).await?),
     }
 }
 
@@ -155,25 +162,30 @@ async fn first_bootstrap(
 }
 
 /// A history that begins where a bot's would, or without a bridge at this bootstrap.
-fn start(rules: &Rules, bridge: Option<&Snapshot>, origin: Option<&Bootstrap>) -> Option<History> {
+fn start(rules: &Rules, bridge: Option<&Snapshot>, origin: Option<&Bootstrap>) -> Option<BeaconHistory> {
     if let Some(bridge) = bridge {
-        let (leaf, committee) = bridge.anchor();
-        return Some(History::new(rules.forks.clone(), bridge.first_period, leaf, committee));
+        let (leaf, committee) = bridge.oldest_base();
+        return Some(BeaconHistory::new(rules.forks.clone(), bridge.first_period.0, leaf.0, committee));
     }
     let (period, committee) = (period_of(origin?.header.beacon.slot), &origin?.current_sync_committee);
-    let mut history = History::new(rules.forks.clone(), period, 0, committee.root());
+    let mut history = BeaconHistory::new(rules.forks.clone(), period, 0, committee.root());
     history.add_keys(period, committee);
     Some(history)
 }
 
-async fn verify(source: Source, history: History, hints: Vec<B256>, current: u64) -> Result<Option<Header>> {
+async fn verify(
+    source: Source,
+    history: BeaconHistory,
+    hints: Vec<B256>,
+    current: u64,
+) -> Result<Option<Header>> {
     let mut follower = Follower::new(vec![source], history);
     follower.hints = hints;
     follower.sync(current).await?;
-    Ok(follower.history.finalities().next().map(|finality| finality.header))
+    Ok(follower.history.latest_finality().map(|finality| finality.header))
 }
 
-async fn routes(node: &Node, finalized: Option<&BeaconHeader>, rules: Option<&Rules>) -> Routes {
+async fn routes(node: &BeaconClient, finalized: Option<&BeaconHeader>, rules: Option<&Rules>) -> Routes {
     let mut routes = Routes {
         is_syncing: node.is_syncing().await,
         schedule: node.fork_schedule().await,
@@ -193,7 +205,7 @@ async fn routes(node: &Node, finalized: Option<&BeaconHeader>, rules: Option<&Ru
 }
 
 /// A challenger asks for headers both by root and by slot.
-async fn headers(node: &Node, block: &BeaconHeader) -> Result<()> {
+async fn headers(node: &BeaconClient, block: &BeaconHeader) -> Result<()> {
     for id in [block.root().to_string(), block.slot.to_string()] {
         let header =
             node.beacon_header(&id).await?.with_context(|| format!("it serves no header for {id}"))?;

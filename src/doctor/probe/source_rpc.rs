@@ -5,16 +5,16 @@ use alloy::{
     primitives::{Address, B256, U64},
 };
 use anyhow::Result;
+use popos_apps::{
+    execution::ExecutionClient,
+    messages::{OUTBOX_SLOT, Route},
+};
+use popos_core::game::Snapshot;
+use popos_runtime::net::{Endpoint, Rpc};
 use serde::de::IgnoredAny;
 use serde_json::json;
 
 use super::{Answer, answer};
-use crate::{
-    execution::Node,
-    game::Snapshot,
-    messages::{OUTBOX_SLOT, Route},
-    net::{Endpoint, Rpc},
-};
 
 pub struct Facts {
     pub name: String,
@@ -39,7 +39,7 @@ pub async fn ask(
     bridge: Option<&Snapshot>,
     route: Option<Route>,
 ) -> Facts {
-    let node = Node { rpc: Rpc::only(endpoint) };
+    let node = ExecutionClient { rpc: Rpc::only(endpoint) };
     let chain_id = answer(node.rpc.call::<U64>("eth_chainId", ())).await.map(|id| id.to());
     let contract = route.map_or(HISTORY_STORAGE_ADDRESS, |route| route.from.address);
     let at = async |hash: Option<B256>| {
@@ -51,7 +51,7 @@ pub async fn ask(
     Facts { name: endpoint.to_string(), chain_id, finalized, accepted }
 }
 
-async fn at_block(node: &Node, hash: B256, contract: Address) -> Answer<AtBlock> {
+async fn at_block(node: &ExecutionClient, hash: B256, contract: Address) -> Answer<AtBlock> {
     let header = answer(node.header(hash)).await?;
     let block = U64::from(header.number);
     let state = async {

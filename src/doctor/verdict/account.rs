@@ -1,12 +1,13 @@
 //! Findings on the key and its balance.
 
 use alloy::primitives::U256;
-
-use crate::{
-    doctor::{Settings, probe::destination::Facts, report::Finding},
-    game::{Snapshot, economics},
-    input::show_amount,
+use popos_beacon::LIMITS;
+use popos_core::{
+    game::{Snapshot, costs},
+    show::show_amount,
 };
+
+use crate::doctor::{Settings, probe::destination::Facts, report::Finding};
 
 pub fn judge(lead: Option<&Facts>, settings: &Settings) -> Vec<Finding> {
     match &settings.account {
@@ -33,7 +34,7 @@ fn balance(lead: Option<&Facts>, settings: &Settings) -> Finding {
     let shortfall = |need: U256| show_amount(need.saturating_sub(held));
 
     let Some(bridge) = lead.and_then(Facts::snapshot) else {
-        let need = economics::reserve(gas_price);
+        let need = costs::gas_money(LIMITS.worst_defence_gas, gas_price);
         let detail =
             format!("{holds}; either bot needs {} for gas, and a bridge's stakes on top", show_amount(need));
         if held < need {
@@ -43,7 +44,7 @@ fn balance(lead: Option<&Facts>, settings: &Settings) -> Finding {
     };
     let margin = settings.margin.unwrap_or(bridge.terms.window / 4);
     let (relayer, challenger) =
-        (relayer_need(bridge, gas_price), economics::challenger_need(bridge, margin, gas_price));
+        (relayer_need(bridge, gas_price), costs::challenger_need(bridge, margin, gas_price));
     let detail = format!(
         "{holds}; a relayer needs {}, and a challenger {}",
         show_amount(relayer),
@@ -65,5 +66,5 @@ fn balance(lead: Option<&Facts>, settings: &Settings) -> Finding {
 fn relayer_need(bridge: &Snapshot, gas_price: u128) -> U256 {
     let is_staked = bridge.pending().any(|claim| claim.claimant == bridge.me);
     let collateral = U256::from(if is_staked { 0 } else { bridge.terms.collateral });
-    collateral.saturating_sub(bridge.credit) + economics::reserve(gas_price)
+    collateral.saturating_sub(bridge.credit) + costs::reserve(&bridge.terms, gas_price)
 }

@@ -1,25 +1,29 @@
 //! Findings on an endpoint of the destination chain.
 
 use alloy::primitives::utils::format_units;
-
-use super::{CHECK_THE_URL, needed, wanted};
-use crate::{
-    chain::{Head, TOLERATED_LAG},
-    doctor::{
-        Settings,
-        probe::{
-            Answer,
-            destination::{Block, Facts, LogRange, Methods, Sending},
-        },
-        report::Finding,
-    },
-    game::{Snapshot, economics::DEAREST_DEFENCE_GAS},
-    input::show_seconds,
+use popos_beacon::LIMITS;
+use popos_core::{
+    game::Snapshot,
+    show::show_seconds,
+    units::{Seconds, Timestamp},
+};
+use popos_runtime::{
+    destination::{Head, TOLERATED_LAG},
     net::INVALID_PARAMS,
 };
 
+use super::{CHECK_THE_URL, needed, wanted};
+use crate::doctor::{
+    Settings,
+    probe::{
+        Answer,
+        destination::{Block, Facts, LogRange, Methods, Sending},
+    },
+    report::Finding,
+};
+
 /// By how many seconds the latest block may differ from this machine's clock. A bot turns unhealthy at this age.
-const TOLERATED_AGE: u64 = 600;
+const TOLERATED_AGE: Seconds = Seconds(600);
 /// A narrower range of logs makes a bot that starts or catches up spend many more calls.
 const COMFORTABLE_LOG_RANGE: u64 = 1000;
 /// JSON-RPC's "method not found", and EIP-1474's "method not supported".
@@ -86,9 +90,8 @@ pub fn judge(facts: &Facts, all: &[Facts], settings: &Settings) -> Vec<Finding> 
     findings
 }
 
-fn head(head: &Head, best: u64, now: u64) -> Finding {
-    let (number, age, lag) =
-        (head.number, now.saturating_sub(head.timestamp), best.saturating_sub(head.number));
+fn head(head: &Head, best: u64, now: Timestamp) -> Finding {
+    let (number, age, lag) = (head.number, now.since(head.timestamp), best.saturating_sub(head.number));
     if lag > TOLERATED_LAG {
         let detail = format!("block {number} is {lag} blocks behind another endpoint's");
         Finding::missing("head", detail, "let the node sync, or take it out of --rpc")
@@ -101,7 +104,10 @@ fn head(head: &Head, best: u64, now: u64) -> Finding {
     } else if head.timestamp > now + TOLERATED_AGE {
         Finding::warning(
             "head",
-            format!("block {number} is {} ahead of this machine's clock", show_seconds(head.timestamp - now)),
+            format!(
+                "block {number} is {} ahead of this machine's clock",
+                show_seconds(head.timestamp.since(now))
+            ),
             "set this machine's clock, or if that is right, take the endpoint out of --rpc",
         )
     } else {
@@ -234,8 +240,8 @@ fn blocks(block: &Answer<Block>) -> Finding {
         ),
         Ok(Block { gas_limit, .. }) => {
             let detail =
-                format!("they hold {gas_limit} gas, and a defence takes up to {DEAREST_DEFENCE_GAS}");
-            if gas_limit.to::<u64>() < DEAREST_DEFENCE_GAS {
+                format!("they hold {gas_limit} gas, and a defence takes up to {}", LIMITS.worst_defence_gas);
+            if gas_limit.to::<u64>() < LIMITS.worst_defence_gas {
                 Finding::missing(
                     "blocks",
                     detail,

@@ -1,25 +1,27 @@
 //! Findings on a beacon source.
 
 use alloy::primitives::B256;
+use popos_beacon::{ForkTable, Genesis, SHORTEST_EPOCH};
+use popos_core::{
+    game::Snapshot,
+    show::show_seconds,
+    source::NETWORK_ADVICE,
+    units::{Seconds, Timestamp},
+};
+use popos_ethereum::source::ScheduledFork;
 
 use super::wanted;
-use crate::{
-    beacon::{ForkTable, Genesis, SHORTEST_EPOCH},
-    doctor::{
-        Settings,
-        probe::{
-            Answer,
-            source::{Data, Facts, Routes},
-        },
-        report::Finding,
+use crate::doctor::{
+    Settings,
+    probe::{
+        Answer,
+        source::{Data, Facts, Routes},
     },
-    game::Snapshot,
-    input::show_seconds,
-    source::{NETWORK_ADVICE, ScheduledFork},
+    report::Finding,
 };
 
 /// A finalized header is 13 to 19 minutes old on a chain that is well. A bot turns unhealthy above this.
-const LEAST_TOLERATED_AGE: u64 = 1800;
+const LEAST_TOLERATED_AGE: Seconds = Seconds(1800);
 const SLOTS_PER_EPOCH: u64 = 32;
 const NO_NETWORK: &str = "the network is unknown; pass --network or --bridge";
 const NO_BLOCK: &str = "it names no finalized block to ask about";
@@ -78,9 +80,7 @@ fn wrong_network(
     let genesis_of = |facts: &Facts| facts.genesis.clone().ok().flatten();
     let identity = |genesis: Genesis| (genesis.genesis_validators_root, genesis.genesis_time);
     let (expected, other) = match (bridge, settings.network.as_ref().and_then(|network| network.genesis)) {
-        (Some(bridge), _) => {
-            ((bridge.genesis_validators_root, bridge.terms.slot_clock.genesis_time), "the bridge")
-        }
+        (Some(bridge), _) => ((bridge.verifier.network, bridge.terms.slot_clock.genesis_time), "the bridge"),
         (None, Some(genesis)) => (identity(genesis), "--network"),
         (None, None) => (identity(all.iter().find_map(genesis_of)?), "another source"),
     };
@@ -150,7 +150,7 @@ fn history(data: &Data) -> Finding {
     }
 }
 
-fn freshness(data: &Data, bridge: Option<&Snapshot>, now: u64) -> Finding {
+fn freshness(data: &Data, bridge: Option<&Snapshot>, now: Timestamp) -> Finding {
     let Some(rules) = &data.rules else { return Finding::skipped("freshness", NO_NETWORK) };
     let Some(Ok(Some(header))) = &data.verified else {
         return Finding::skipped("freshness", "no header has been verified");
@@ -158,7 +158,7 @@ fn freshness(data: &Data, bridge: Option<&Snapshot>, now: u64) -> Finding {
     let tolerated = bridge.map_or(LEAST_TOLERATED_AGE, |bridge| {
         (bridge.terms.window / 2).max(LEAST_TOLERATED_AGE).min(bridge.terms.max_age)
     });
-    let age = now.saturating_sub(rules.slot_clock.time_of(header.slot));
+    let age = now.since(Timestamp(rules.slot_clock.time_of(header.slot)));
     let detail = format!("its latest verified header is {} old", show_seconds(age));
     if age <= tolerated {
         return Finding::ok("freshness", detail);
@@ -199,7 +199,7 @@ fn blocks(routes: &Routes, data: &Data) -> Finding {
     }
 }
 
-fn forks(routes: &Routes, data: &Data, is_deployed: bool, now: u64) -> Finding {
+fn forks(routes: &Routes, data: &Data, is_deployed: bool, now: Timestamp) -> Finding {
     let Some(rules) = &data.rules else { return Finding::skipped("forks", NO_NETWORK) };
     let Some(schedule) = &routes.schedule else {
         return Finding::warning(
@@ -208,7 +208,7 @@ fn forks(routes: &Routes, data: &Data, is_deployed: bool, now: u64) -> Finding {
             "add a --beacon that serves /eth/v1/config/fork_schedule, or nothing warns of a coming fork",
         );
     };
-    compare_forks(schedule, &rules.forks, rules.slot_clock.slot_at(now), is_deployed)
+    compare_forks(schedule, &rules.forks, rules.slot_clock.slot_at(now.0), is_deployed)
 }
 
 fn compare_forks(

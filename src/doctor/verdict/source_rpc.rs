@@ -1,11 +1,9 @@
 //! Findings on an execution node of the source chain.
 
+use popos_apps::{execution::PROOF_FLAGS, messages::Route};
+
 use super::{CHECK_THE_URL, needed, wanted};
-use crate::{
-    doctor::{Settings, probe::source_rpc::Facts, report::Finding},
-    execution::PROOF_FLAGS,
-    messages::Route,
-};
+use crate::doctor::{Settings, probe::source_rpc::Facts, report::Finding};
 
 const OTHER_NODE: &str = "give --source-rpc a node of the source chain that is in sync";
 

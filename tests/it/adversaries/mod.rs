@@ -1,13 +1,9 @@
 //! The bots' strategies against adversaries, on the committed bytecode, with time moved by hand.
+//!
+//! The tests in `games` are compiled once for each source chain, against that chain's `source` module.
 
-mod alarms;
-mod arena;
-mod crowds;
-mod everywhere;
-mod lagging;
-mod liars;
-mod pairings;
-mod players;
-mod relaying;
-mod reorgs;
-mod source;
+#![expect(clippy::duplicate_mod, reason = "each source chain plays the same games")]
+
+mod ethereum;
+mod ouroboros;
+mod precompiles;

@@ -4,7 +4,7 @@ use alloy::{
     eips::eip2935::HISTORY_STORAGE_ADDRESS,
     primitives::{B256, U256},
 };
-use popos::execution::{
+use popos_apps::execution::{
     Checker::{self, CheckerErrors},
     Header, Leg, proof,
 };

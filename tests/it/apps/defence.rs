@@ -89,9 +89,9 @@ async fn a_recipient_that_turns_on_the_relayer_burns_only_its_estimate_and_waits
 async fn the_money_for_a_defence_is_not_spent_on_deliveries() {
     let (world, sent) = ready_to_deliver().await;
     let destination = world.destination();
-    // Enough for the dearest defence several times over, but not if the price were to spike.
+    // Enough for the worst-case defence several times over, but not if the price were to spike.
     let price = destination.view().await.unwrap().gas_price().await.unwrap();
-    let purse = U256::from(5 * popos::game::economics::defence_cost(price));
+    let purse = U256::from(5 * price * u128::from(popos_beacon::LIMITS.worst_defence_gas));
     rpc(destination, "anvil_setBalance", json!([account(RELAYER).address(), purse])).await;
 
     let error = refusal(&mut world.command(RELAYER, "popos-relayer --once")).await;

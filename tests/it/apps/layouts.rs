@@ -10,7 +10,7 @@ use alloy::{
     signers::SignerSync,
     sol_types::SolValue,
 };
-use popos::execution::{
+use popos_apps::execution::{
     Checker::{self, CheckerErrors},
     Header, Step, proof, trie,
 };

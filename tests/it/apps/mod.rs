@@ -16,10 +16,8 @@ use alloy::{
     primitives::{Address, B256, Bytes, U256, bytes},
     sol_types::{SolCall, SolConstructor, SolInterface},
 };
-use popos::{
-    execution::{Checker, Header, Node},
-    net::RpcError,
-};
+use popos_apps::execution::{Checker, ExecutionClient, Header};
+use popos_runtime::net::RpcError;
 use serde_json::{Value, json};
 
 use crate::support::anvil::{self, Anvil, account};
@@ -48,8 +46,8 @@ impl Chain {
         self.anvil.rpc.call(method, params).await.unwrap()
     }
 
-    fn node(&self) -> Node {
-        Node { rpc: self.anvil.rpc.clone() }
+    fn node(&self) -> ExecutionClient {
+        ExecutionClient { rpc: self.anvil.rpc.clone() }
     }
 
     async fn trust(&self, hash: B256, trusted: bool) {

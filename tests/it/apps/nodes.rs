@@ -9,10 +9,8 @@ use alloy::{
     rlp,
 };
 use axum::{Json, Router, routing::post};
-use popos::{
-    execution::{Checker, Header, Node, proof, trie},
-    net::Rpc,
-};
+use popos_apps::execution::{Checker, ExecutionClient, Header, proof, trie};
+use popos_runtime::net::Rpc;
 use serde_json::{Value, json};
 
 use super::{Chain, field};
@@ -70,7 +68,7 @@ async fn a_far_block_is_reached_in_hops_of_8191_beside_a_lying_node() {
         std::future::ready(found.unwrap_or_default())
     });
     let (liar, honest) = (liar.await, honest.await);
-    let node = Node { rpc: Rpc::new(&[&liar, &honest]).unwrap() };
+    let node = ExecutionClient { rpc: Rpc::new(&[&liar, &honest]).unwrap() };
     let start = node.header(newest).await.unwrap();
     let leg = node.leg(start.clone(), 1000).await.unwrap();
 
@@ -79,7 +77,7 @@ async fn a_far_block_is_reached_in_hops_of_8191_beside_a_lying_node() {
     let proven = chain.prove(Checker::blockHeaderCall { proof: proof(&leg.steps, &leg.end, vec![]) }).await;
     assert_eq!((leg.steps.len(), proven.hash), (4, oldest));
 
-    let alone = Node { rpc: Rpc::new(&[liar]).unwrap() }.leg(start, 1000).await.err().unwrap();
+    let alone = ExecutionClient { rpc: Rpc::new(&[liar]).unwrap() }.leg(start, 1000).await.err().unwrap();
     assert!(alone.to_string().contains("sent a wrong proof"), "{alone:#}");
 }
 
@@ -92,7 +90,7 @@ async fn a_header_with_unknown_fields_is_fetched_raw() {
     let url = serve(move |method, _| {
         std::future::ready(if method == "debug_getRawHeader" { json!(raw) } else { json!(known) })
     });
-    let node = Node { rpc: Rpc::new(&[url.await]).unwrap() };
+    let node = ExecutionClient { rpc: Rpc::new(&[url.await]).unwrap() };
     assert_eq!(node.header(later.hash).await.unwrap().encoded, later.encoded);
     assert!(node.header(B256::ZERO).await.is_err());
 }

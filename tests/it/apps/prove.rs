@@ -8,7 +8,7 @@ use alloy::{
     sol,
     sol_types::{SolCall, SolValue},
 };
-use popos::execution::Checker;
+use popos_apps::execution::Checker;
 use serde_json::{Value, json};
 
 use super::{field, nodes::serve, world::*};

@@ -9,7 +9,7 @@ use alloy::{
     rpc::types::eth::EIP1186AccountProofResponse,
     sol_types::SolValue,
 };
-use popos::execution::{
+use popos_apps::execution::{
     Checker::{self, CheckerErrors},
     Header, Step, proof, trie,
 };

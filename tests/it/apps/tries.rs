@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use alloy::primitives::Bytes;
-use popos::execution::{
+use popos_apps::execution::{
     Checker::{CheckerErrors, trieValueCall},
     trie,
 };

@@ -328,7 +328,8 @@ async fn single_runs_finish_though_every_second_request_gets_429() {
 /// The cells see only what the bots ask in them, so this looks at every route that the code can ask.
 #[test]
 fn the_table_has_every_route_in_the_code() {
-    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/source")).unwrap();
+    let folder =
+        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/crates/ethereum/src/source")).unwrap();
     let code: String = folder.filter_map(|file| std::fs::read_to_string(file.unwrap().path()).ok()).collect();
     let routes =
         code.split("\"eth/").skip(1).map(|rest| format!("/eth/{}", rest.split(['"', '{']).next().unwrap()));

@@ -6,10 +6,9 @@ use std::sync::{
 };
 
 use axum::{http::StatusCode, response::IntoResponse};
-use popos::{
-    chain::{FeeLimits, Sender, Tx, abi},
-    game::{Move, Snapshot},
-};
+use popos_core::game::{Move, Snapshot};
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::destination::{FeeLimits, Sender, Tx, abi};
 use serde_json::{Value, json};
 
 use super::*;
@@ -86,7 +85,12 @@ async fn an_old_bridge_needs_neither_its_old_logs_nor_old_source_data() {
         if round == 0 {
             // A copy of the first claim, which its owner then leaves parked.
             let (Snapshot { claims, terms, .. }, me) = (rig.snapshot(0).await.unwrap(), account(6).address());
-            let (data, value) = abi::encode_move(&Move::Post(claims[0].posted.clone().unwrap()), &terms, me);
+            let (data, value) = abi::encode_move(
+                &Move::Post(claims[0].posted.clone().unwrap()),
+                &terms,
+                me,
+                &EthereumVerifier,
+            );
             let copy = Tx { value, ..Tx::new("copy", Some(rig.reader(0).unwrap().file.address), data) };
             Sender::new(rig.anvil.rpc.clone(), account(6), 31337, FeeLimits::default())
                 .land(copy)
@@ -113,7 +117,7 @@ async fn an_old_bridge_needs_neither_its_old_logs_nor_old_source_data() {
     std::fs::create_dir_all(recording.join("updates")).unwrap();
     {
         let chain = rig.feed.chain().unwrap().read();
-        for period in accepted_period - 1..=bridge.current_period() {
+        for period in accepted_period - 1..=bridge.current_period().0 {
             let update = serde_json::to_vec(&chain.update(period).unwrap()).unwrap();
             std::fs::write(recording.join(format!("updates/{period}.json")), update).unwrap();
         }

@@ -2,10 +2,14 @@
 
 use std::{fs, path::Path};
 
-use popos::{
-    chain::{BridgeFile, FeeLimits, Sender},
+use popos_beacon::Evidence;
+use popos_core::units::Period;
+use popos_ethereum::EthereumVerifier;
+use popos_relayer::Defences;
+use popos_runtime::{
+    destination::{BridgeFile, FeeLimits, Sender},
     net::Rpc,
-    store::{DataDir, Defences},
+    store::DataDir,
 };
 
 use super::*;
@@ -28,13 +32,16 @@ async fn format_1_opens_whole() {
     let file = BridgeFile::load(&rig.path("bridge.json")).unwrap();
     assert_eq!((file.chain_id, file.address), (31337, account(DEPLOYER).address().create(1)));
 
-    let data = DataDir::open(&rig.path("data"), &file).unwrap();
-    let defences = Defences::open(&data).unwrap();
+    let data = DataDir::open(&rig.path("data"), file.chain_id, file.address).unwrap();
+    let defences = Defences::open(&data, &EthereumVerifier).unwrap();
     let (id, defence) = defences.all().iter().next().unwrap();
     assert!(data.path(&format!("defences/{id}.ssz")).exists());
-    assert_eq!(defence.handovers[&0].leaf, defence.posted.claim.last_committee);
     assert_eq!(
-        defence.finality_proof.as_ref().unwrap().finalized.root(),
+        defence.handovers[&Period(0)].read::<Evidence>().unwrap().leaf,
+        defence.posted.claim.last_committee
+    );
+    assert_eq!(
+        defence.finality_proof.as_ref().unwrap().read::<Evidence>().unwrap().finalized.root(),
         defence.posted.claim.header.beacon_root
     );
     let journal = data.path(&format!("transactions-{:#x}.json", account(RELAYER).address()));

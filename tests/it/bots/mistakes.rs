@@ -56,7 +56,7 @@ async fn deploy_warns_of_a_low_bond_and_keeps_an_older_file() {
     let rig = deployed(1, "").await;
     let first = fs::read(rig.path("bridge.json")).unwrap();
     let log = rig.run(DEPLOYER, "popos deploy --bond 1gwei").await.unwrap();
-    assert!(log.contains("--bond is below the dearest defence"), "{log}");
+    assert!(log.contains("--bond is below the worst-case defence"), "{log}");
     assert_eq!(fs::read(rig.path("bridge.json.1")).unwrap(), first);
 }
 

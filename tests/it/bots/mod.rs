@@ -19,11 +19,9 @@ mod transactions;
 mod witnesses;
 
 use alloy::primitives::{Address, U256};
-use popos::{
-    chain::abi,
-    game::{Move, Snapshot},
-    net::Endpoint,
-};
+use popos_core::game::{Move, Snapshot};
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::{destination::abi, net::Endpoint};
 use serde_json::{Value, json};
 
 use crate::support::rig::{Rig, Running};
@@ -80,7 +78,7 @@ async fn cheat(rig: &Rig, method: &str, params: Value) -> Value {
 
 /// Sends a move without waiting for anything, as an account that anvil has unlocked.
 async fn make(rig: &Rig, player: u8, bridge: &Snapshot, step: &Move) {
-    let (data, value) = abi::encode_move(step, &bridge.terms, address(player));
+    let (data, value) = abi::encode_move(step, &bridge.terms, address(player), &EthereumVerifier);
     let to = rig.reader(0).unwrap().file.address;
     cheat(rig, "anvil_impersonateAccount", json!([address(player)])).await;
     let tx = json!({"from": address(player), "to": to, "data": data, "value": value, "gas": "0x80000"});
@@ -99,7 +97,7 @@ impl Monitor {
     async fn get(&self, route: &str) -> Option<(u16, String)> {
         match self.0.get(route, &[], "*/*").await {
             Ok(reply) => Some((reply.status.as_u16(), String::from_utf8(reply.body).unwrap())),
-            Err(popos::net::NetError::Status { status, text, .. }) => Some((status.as_u16(), text)),
+            Err(popos_runtime::net::NetError::Status { status, text, .. }) => Some((status.as_u16(), text)),
             Err(_) => None,
         }
     }

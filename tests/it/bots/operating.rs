@@ -166,8 +166,9 @@ async fn a_steward_carries_the_bridge_over_a_fork_that_the_bots_warn_of() {
     assert!(rig.run(0, "popos status").await.unwrap().contains("in its timelock until"));
 
     rig.warp(26 * 3600).await.unwrap();
-    let is_past_fork =
-        |claim: &popos::game::ClaimSeat| claim.posted.as_ref().unwrap().claim.header.slot > (384 + 225) * 32;
+    let is_past_fork = |claim: &popos_core::game::ClaimSeat| {
+        claim.posted.as_ref().unwrap().claim.header.slot > (384 + 225) * 32
+    };
     until(&rig, "a claim after the fork", |bridge| bridge.claims.iter().any(is_past_fork)).await;
     rig.run(NUISANCE, "popos drill --once --harass 1").await.unwrap();
     relayer.logs("prove the").await;

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use axum::{Router, http::StatusCode, response::IntoResponse};
-use popos::{
-    beacon::Header,
-    devnet::server::Server,
+use popos::devnet::server::Server;
+use popos_core::{
     game::{Hold, Move, Posted},
+    source::Header,
 };
 use serde_json::json;
 
@@ -25,7 +25,7 @@ async fn set_balance(rig: &Rig, player: u8, wei: u128) {
 /// Claims each header under the accepted tree.
 async fn post_headers(rig: &Rig, headers: impl IntoIterator<Item = Header>) {
     let bridge = rig.snapshot(0).await.unwrap();
-    let tree = popos::tree::Tree::new(bridge.first_period, 0, [bridge.accepted.last_committee]);
+    let tree = popos_core::tree::Tree::new(bridge.first_period.0, 0, [bridge.accepted.last_committee]);
     let mut count = bridge.claims.len();
     for header in headers {
         make(rig, LIAR, &bridge, &Move::Post(Posted::new(&bridge.accepted, &tree, 1, header).unwrap())).await;

@@ -5,7 +5,8 @@ use alloy::{
     sol,
     sol_types::SolCall,
 };
-use popos::{chain::BridgeFile, game::Turn, tree::Tree};
+use popos_core::{game::Turn, tree::Tree, units::Seconds};
+use popos_runtime::destination::BridgeFile;
 use serde_json::json;
 
 use super::*;
@@ -106,8 +107,8 @@ async fn on_mainnet_history_two_liars_are_slashed_and_the_truth_is_defended() {
     while !run(RELAYER, "popos-relayer --once").await.contains("prove the handover") {
         let snapshot = rig.snapshot(0).await.unwrap();
         assert_eq!(snapshot.games[0].turn, Turn::Pick);
-        let left = snapshot.games[0].deadline() - snapshot.now;
-        rig.warp(left.saturating_sub(110)).await.unwrap();
+        let left = snapshot.games[0].deadline().since(snapshot.now);
+        rig.warp((left - Seconds(110)).0).await.unwrap();
         run(NUISANCE, "popos drill --once --harass 1").await;
     }
     rig.warp(FOUR_HOURS).await.unwrap();

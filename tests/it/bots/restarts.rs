@@ -2,7 +2,7 @@
 
 use std::{fs, path::PathBuf};
 
-use popos::chain::BridgeFile;
+use popos_runtime::destination::BridgeFile;
 
 use super::*;
 use crate::support::rig::{Running, eventually, refusal, until};
@@ -31,7 +31,7 @@ async fn sigterm_names_the_stakes_and_a_directory_has_one_user() {
     );
     assert!(relayer.process.wait().await.unwrap().success());
     let snapshot = rig.snapshot(0).await.unwrap();
-    let until = popos::input::show_time(snapshot.window_end(&snapshot.claims[0]));
+    let until = popos_core::show::show_time(snapshot.window_end(&snapshot.claims[0]));
     assert!(
         relayer
             .log()

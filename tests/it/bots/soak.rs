@@ -10,10 +10,11 @@ use std::{
 };
 
 use alloy::{rpc::types::Log, sol_types::SolEventInterface};
-use popos::{
-    chain::abi::Bridge::BridgeEvents,
+use popos_core::{
     game::{Hold, Move},
+    units::{Seconds, Timestamp},
 };
+use popos_runtime::destination::abi::Bridge::BridgeEvents;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
@@ -96,7 +97,10 @@ async fn no_lie_is_accepted_and_no_honest_stake_is_lost() {
         assert!(soak.now < lies_ended + 30 * HOUR, "these never ended: {:?}", bridge.games);
         bridge = soak.tick(false).await;
     }
-    assert!(bridge.now - bridge.terms.slot_clock.time_of(bridge.accepted.header.slot) < 24 * HOUR);
+    assert!(
+        bridge.now - Seconds(bridge.terms.slot_clock.time_of(bridge.accepted.header.slot))
+            < Timestamp(24 * HOUR)
+    );
 
     let tally = soak.audit().await;
     let (early, late) = (memory[memory.len() / 3], memory[memory.len() - 1]);
@@ -160,7 +164,7 @@ impl Soak {
     async fn play_foul(&mut self) {
         let bridge = self.rig.snapshot(0).await.unwrap();
         if self.liar.is_none() || self.rng.random_ratio(1, 3) {
-            let periods = bridge.accepted.size..=bridge.current_period();
+            let periods = bridge.accepted.size..=bridge.current_period().0;
             let lie = if periods.is_empty() {
                 "header".into()
             } else {

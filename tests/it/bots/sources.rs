@@ -199,7 +199,7 @@ async fn a_checkpoint_must_be_final_and_on_the_chain() {
         let chain = rig.feed.chain().unwrap().read();
         let root_at = |slot| chain.header_at(slot).beacon_root;
         let finalized = chain.finalized_slot();
-        let other = popos::beacon::BeaconHeader { slot: finalized, ..Default::default() };
+        let other = popos_beacon::BeaconHeader { slot: finalized, ..Default::default() };
         (root_at(chain.head_slot()), root_at(finalized + 32), root_at(finalized), other)
     };
     for root in [head, next_to_finalize] {

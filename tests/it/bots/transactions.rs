@@ -1,10 +1,9 @@
 //! Getting transactions included: drops, reorgs, restarts and fees.
 
 use alloy::primitives::U256;
-use popos::{
-    chain::{FeeLimits, Others, Sender, Tx, View},
-    devnet::{Chain, Config},
-};
+use popos::devnet::{Chain, Config};
+use popos_core::units::Seconds;
+use popos_runtime::destination::{FeeLimits, Others, Sender, Tx, View};
 use serde_json::{Value, json};
 
 use super::*;
@@ -55,7 +54,7 @@ impl Bench {
     async fn want(&mut self, wanted: &[(u8, Option<u64>)]) -> Vec<Value> {
         let view = View::best(&self.anvil.rpc, 31337).await.unwrap();
         let tx = |&(label, left): &(u8, Option<u64>)| Tx {
-            deadline: left.map(|left| view.head.timestamp + left),
+            deadline: left.map(|left| view.head.timestamp + Seconds(left)),
             ..Tx::new(label.to_string(), Some(account(2).address()), [label])
         };
         let (state, none) = (view.account(self.sender.address()).await.unwrap(), Default::default());
@@ -178,7 +177,7 @@ async fn a_bot_that_was_down_makes_its_moves_and_collects_its_money() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_relayer_with_barely_the_gas_for_the_dearest_proof_makes_it_and_collects_above_its_ceiling() {
+async fn a_relayer_with_barely_the_gas_for_the_largest_proof_makes_it_and_collects_above_its_ceiling() {
     let config = Config { absentees: Some(170), ..Config::spanning(1, 1, START) };
     let rig = rig::start(Feed::simulated(Chain::new(config, START)).await.unwrap(), START, &[]).await;
     rig.run(DEPLOYER, "popos deploy").await.unwrap();

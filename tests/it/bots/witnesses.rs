@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use alloy::{primitives::U64, sol_types::SolCall};
-use popos::chain::abi::Bridge;
+use popos_runtime::destination::abi::Bridge;
 use serde_json::json;
 
 use super::*;

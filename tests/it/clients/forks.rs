@@ -1,11 +1,14 @@
 //! A client whose fork table ends before the chain does.
 
 use popos::{
-    beacon::{SLOTS_PER_PERIOD, period_of},
     client::{Failure, Fate::*},
     devnet::{Chain, Config, Signers, forge},
-    prover::wire::Anchor,
+};
+use popos_beacon::{LIMITS, SLOTS_PER_PERIOD, light::Anchor, period_of};
+use popos_core::{
+    source::Calendar,
     tree::Tree,
+    units::{Period, Timestamp},
 };
 
 use super::*;
@@ -25,6 +28,7 @@ fn truth(slot: u64) -> Archive {
     let latest = CHAIN.finality_update().unwrap();
     Archive {
         anchor: Anchor::new(forks, CHAIN.slot_clock(), &bootstrap).unwrap(),
+        calendar: Calendar::new(CHAIN.slot_clock(), LIMITS),
         tree: Tree::new(first, 0, (first..PERIODS).map(|period| CHAIN.committee(period))),
         handovers: (first..PERIODS - 1).map(|period| verified(period).handover.unwrap().into()).collect(),
         finality_proof: latest.finality_proof(forks, &CHAIN.signers(PERIODS - 1).committee()).unwrap(),
@@ -35,13 +39,14 @@ fn truth(slot: u64) -> Archive {
 fn outdated(method: Method, lacking: usize) -> Settings {
     let mut network = CHAIN.network().clone();
     network.schedule.truncate(network.schedule.len() - lacking);
-    Settings { network, checkpoint: CHAIN.checkpoint(), at: Some(NOW), ..settings(method, 1) }
+    let checkpoint = BeaconCheckpoint { network, root: CHAIN.checkpoint() };
+    Settings { checkpoint, at: Some(Timestamp(NOW)), ..settings(method, 1) }
 }
 
 /// A liar that forges by the table of a client that lacks the last so many forks.
 fn liar(from: u64, lacking: usize) -> Archive {
-    let forks = outdated(Method::LINEAR, lacking).network.fork_table(&CHAIN.genesis());
-    Liar::new(forks, from).splice(&truth(0), from).unwrap()
+    let forks = outdated(Method::LINEAR, lacking).checkpoint.network.fork_table(&CHAIN.genesis());
+    Liar::new(forks, from).splice(&truth(0), Period(from)).unwrap()
 }
 
 #[tokio::test]
@@ -49,7 +54,7 @@ async fn the_fork_is_named_and_only_a_liar_is_called_one() {
     let servers = serve([truth(0), liar(3, 0)]).await;
     for (method, lacking) in METHODS.into_iter().flat_map(|method| [(method, 1), (method, 3)]) {
         let settings = outdated(method, lacking);
-        let lacked = &CHAIN.network().schedule[settings.network.schedule.len()..];
+        let lacked = &CHAIN.network().schedule[settings.checkpoint.network.schedule.len()..];
         let report = client(settings, &servers).sync().await;
         let Err(failure @ Failure::UnknownFork(version)) = report.outcome else { panic!("{report:#?}") };
         assert!(lacked.iter().any(|fork| fork.2 == version) && failure.to_string().contains("config.yaml"));
@@ -97,7 +102,7 @@ async fn a_checkpoint_past_the_fork_is_no_lie() {
     let checkpoint = archive.anchor.checkpoint.root();
     let servers = serve([archive]).await;
 
-    let report = client(Settings { checkpoint, ..outdated(Method::SUPERLIGHT, 1) }, &servers).sync().await;
+    let report = client(starting_from(checkpoint, outdated(Method::SUPERLIGHT, 1)), &servers).sync().await;
     assert_eq!(fates(&report), [Undecided]);
     assert!(report.provers[0].to_string().contains("past the fork Gloas"), "{report:#?}");
 }

@@ -4,15 +4,21 @@ use std::sync::Arc;
 
 use alloy::primitives::B256;
 use popos::{
-    beacon::SLOTS_PER_PERIOD,
-    client::{Failure, Fate::*, Method, Settings},
+    client::{Failure, Fate::*, Method},
     devnet::{Signers, forge, server::Server},
-    prover::{self, Archive, Liar, wire::Anchor},
+    prover::{self, Liar},
+};
+use popos_beacon::{SLOTS_PER_PERIOD, light::Anchor};
+use popos_core::{
     tree::Tree,
+    units::{Period, Seconds, Slot, Timestamp},
 };
 use tokio::sync::watch;
 
-use super::{DAY, METHODS, TRUTH, assert_ends_on, client, fates, lie, serve, settings};
+use super::{
+    Archive, DAY, METHODS, Settings, TRUTH, assert_ends_on, client, fates, lie, serve, settings,
+    starting_from,
+};
 
 /// Departs from `base` at `period`, with a valid handover by `signers`, who sit in the period before.
 pub fn fork(base: &Archive, signers: &Signers, period: u64) -> Archive {
@@ -20,7 +26,7 @@ pub fn fork(base: &Archive, signers: &Signers, period: u64) -> Archive {
 }
 
 fn fork_finalizing(base: &Archive, signers: &Signers, period: u64, slot: u64) -> Archive {
-    let mut fork = lie(base.last_period() + 1, period);
+    let mut fork = lie(base.last_period().0 + 1, period);
     let (shared, own) = (period as usize, fork.tree.committees());
     let (handover, _) =
         forge(TRUTH.chain.forks(), signers, period - 1, slot, B256::ZERO, own[shared]).unwrap();
@@ -107,10 +113,16 @@ async fn an_honest_prover_with_nothing_after_the_checkpoint_still_exposes_a_lie(
     let mut ahead = honest.clone();
     ahead.finality_proof.attested.slot += SLOTS_PER_PERIOD;
     ahead.finality_proof.signature_slot += SLOTS_PER_PERIOD;
-    let servers = serve([Liar::new(chain.forks().clone(), 0).splice(&ahead, 24).unwrap(), honest]).await;
+    let servers =
+        serve([Liar::new(chain.forks().clone(), 0).splice(&ahead, Period(24)).unwrap(), honest]).await;
     for method in METHODS {
         let at = Some(chain.slot_clock().time_of(ahead.finality_proof.signature_slot));
-        let report = client(Settings { checkpoint, at, ..settings(method, 24) }, &servers).sync().await;
+        let report = client(
+            starting_from(checkpoint, Settings { at: at.map(Timestamp), ..settings(method, 24) }),
+            &servers,
+        )
+        .sync()
+        .await;
         assert_eq!((report.outcome, fates(&report)), (Err(Failure::NoSurvivor), vec![Lied, Stale]));
     }
 }
@@ -121,9 +133,9 @@ async fn a_header_is_fresh_for_exactly_the_maximum_age() {
     let made_at = TRUTH.chain.slot_clock().time_of(TRUTH.latest(3).0.slot);
     for method in METHODS {
         let at = |time| client(Settings { at: Some(time), ..settings(method, 3) }, &servers);
-        assert_ends_on(&at(made_at + 2 * DAY).sync().await, 3, &[Agreed]);
-        assert_eq!(fates(&at(made_at + 2 * DAY + 1).sync().await), [Stale]);
-        assert_eq!(at(made_at - DAY).sync().await.outcome, Err(Failure::NoSurvivor));
+        assert_ends_on(&at(Timestamp(made_at + 2 * DAY)).sync().await, 3, &[Agreed]);
+        assert_eq!(fates(&at(Timestamp(made_at + 2 * DAY + 1)).sync().await), [Stale]);
+        assert_eq!(at(Timestamp(made_at - DAY)).sync().await.outcome, Err(Failure::NoSurvivor));
     }
 }
 
@@ -136,7 +148,7 @@ async fn old_keys_make_the_sync_fail_but_never_mislead_it() {
         for _ in 0..servers.len() {
             assert_eq!(
                 client(settings(method, 13), &servers).sync().await.outcome,
-                Err(Failure::Conflict(8))
+                Err(Failure::Conflict(Period(8)))
             );
             servers.rotate_left(1);
         }
@@ -150,7 +162,10 @@ async fn a_final_handover_does_not_overrule_a_near_final_one() {
     assert!(truth.handovers[8].is_final() && !near_final.handovers[8].is_final());
     let servers = serve([near_final, truth]).await;
     for method in METHODS {
-        assert_eq!(client(settings(method, 13), &servers).sync().await.outcome, Err(Failure::Conflict(8)));
+        assert_eq!(
+            client(settings(method, 13), &servers).sync().await.outcome,
+            Err(Failure::Conflict(Period(8)))
+        );
     }
 }
 
@@ -160,7 +175,7 @@ async fn liars_cannot_stage_a_conflict_among_their_own_committees() {
     let second = fork(&first, &Signers::draw(3, u64::MAX), 9);
     let servers = serve([first, second, TRUTH.archive(13)]).await;
     let alone = client(settings(Method::SUPERLIGHT, 13), &servers[..2]).sync().await;
-    assert_eq!(alone.outcome, Err(Failure::Conflict(8)));
+    assert_eq!(alone.outcome, Err(Failure::Conflict(Period(8))));
     for method in METHODS {
         assert_ends_on(&client(settings(method, 13), &servers).sync().await, 13, &[Lied, Lied, Agreed]);
     }
@@ -175,7 +190,7 @@ async fn two_valid_headers_at_one_slot_make_the_sync_fail() {
     for method in METHODS {
         assert_eq!(
             client(settings(method, 4), &servers).sync().await.outcome,
-            Err(Failure::Equivocation(slot))
+            Err(Failure::Equivocation(Slot(slot)))
         );
     }
 }
@@ -194,7 +209,7 @@ async fn a_false_genesis_misleads_nobody() {
         assert_ends_on(&known, 17, &[Foreign, Foreign, Agreed]);
         assert_eq!(known.genesis, Some(TRUTH.chain.genesis()));
 
-        settings.network.genesis = None;
+        settings.checkpoint.network.genesis = None;
         let told = client(settings, &servers).sync().await;
         assert_ends_on(&told, 17, &[Lied, Behind, Agreed]);
         assert_eq!(told.genesis, None);
@@ -213,7 +228,7 @@ async fn a_client_that_has_synced_keeps_to_the_genesis_that_it_was_told() {
     let (archive, served) = watch::channel(Arc::new(TRUTH.archive(6)));
     let servers = [Server::start(prover::router(served)).await.unwrap()];
     let mut settings = settings(Method::SUPERLIGHT, 6);
-    settings.network.genesis = None;
+    settings.checkpoint.network.genesis = None;
     let mut client = client(settings, &servers);
     assert_ends_on(&client.sync().await, 6, &[Agreed]);
 
@@ -228,7 +243,7 @@ async fn a_client_that_has_synced_follows_on_and_trusts_nobody() {
     for method in METHODS {
         let (archive, served) = watch::channel(Arc::new(TRUTH.archive(6)));
         let servers = [Server::start(prover::router(served)).await.unwrap()];
-        let mut client = client(Settings { max_age: 30 * DAY, ..settings(method, 12) }, &servers);
+        let mut client = client(Settings { max_age: Seconds(30 * DAY), ..settings(method, 12) }, &servers);
         assert_ends_on(&client.sync().await, 6, &[Agreed]);
 
         for from in [2, 5, 6, 11] {

@@ -17,15 +17,20 @@ use axum::{
 };
 use futures::{future::join_all, stream};
 use popos::{
-    client::{Failure, Fate, Fate::*, Method, Settings},
+    client::{
+        Failure,
+        Fate::{self, *},
+        Method,
+    },
     devnet::server::Server,
-    net::Endpoint,
-    prover::{Archive, wire::Request},
+    prover::wire::Request,
     wallet::{self, Finalized},
 };
+use popos_core::units::Period;
+use popos_runtime::net::Endpoint;
 use tokio::sync::watch;
 
-use super::{METHODS, TRUTH, assert_ends_on, client, lie, lies::fork, serve, settings};
+use super::{Archive, METHODS, Settings, TRUTH, assert_ends_on, client, lie, lies::fork, serve, settings};
 
 const PERIODS: u64 = 13;
 
@@ -140,7 +145,7 @@ async fn a_wallet_never_goes_back_and_stops_at_a_conflict() {
 
     let failure =
         tokio::time::timeout(Duration::from_secs(90), wallet::follow(client, report, clock, sender));
-    assert_eq!(failure.await, Ok(Failure::Conflict(10)));
+    assert_eq!(failure.await, Ok(Failure::Conflict(Period(10))));
     assert_eq!(finalized.borrow().block_hash, TRUTH.latest(12).0.execution_block_hash);
 }
 

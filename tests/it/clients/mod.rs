@@ -11,13 +11,21 @@ use std::{
     time::Duration,
 };
 
+use alloy::primitives::B256;
 use popos::{
     bench::clients::Truth,
-    client::{Client, Fate, Method, Report, Settings},
+    client::{self, Fate, Method},
     devnet::server::Server,
-    prover::{self, Archive, Liar},
+    prover::{self, Liar},
 };
+use popos_beacon::light::BeaconCheckpoint;
+use popos_core::units::{Period, Seconds, Timestamp};
 use tokio::sync::watch;
+
+type Archive = prover::Archive<BeaconCheckpoint>;
+type Client = client::Client<BeaconCheckpoint>;
+type Report = client::Report<BeaconCheckpoint>;
+type Settings = client::Settings<BeaconCheckpoint>;
 
 const DAY: u64 = 86_400;
 /// Small enough that short chains need several batches and several rounds.
@@ -32,7 +40,7 @@ static TRUTH: LazyLock<Truth> = LazyLock::new(|| Truth::new(3, 24).unwrap());
 
 /// Of a chain of so many periods, with false committees from one of them on.
 fn lie(periods: u64, from: u64) -> Archive {
-    Liar::new(TRUTH.chain.forks().clone(), from).splice(&TRUTH.archive(periods), from).unwrap()
+    Liar::new(TRUTH.chain.forks().clone(), from).splice(&TRUTH.archive(periods), Period(from)).unwrap()
 }
 
 async fn serve(archives: impl IntoIterator<Item = Archive>) -> Vec<Server> {
@@ -46,13 +54,21 @@ async fn serve(archives: impl IntoIterator<Item = Archive>) -> Vec<Server> {
 /// For a client that starts when the chain has so many periods. A header of the period before is still fresh.
 fn settings(method: Method, periods: u64) -> Settings {
     Settings {
-        network: TRUTH.chain.network().clone(),
-        checkpoint: TRUTH.chain.checkpoint(),
+        checkpoint: BeaconCheckpoint {
+            network: TRUTH.chain.network().clone(),
+            root: TRUTH.chain.checkpoint(),
+        },
         method,
-        max_age: 2 * DAY,
+        max_age: Seconds(2 * DAY),
         timeout: Duration::from_secs(60),
-        at: Some(TRUTH.latest(periods).1),
+        at: Some(Timestamp(TRUTH.latest(periods).1)),
     }
+}
+
+/// The same settings with another checkpoint of the same network.
+fn starting_from(root: B256, mut settings: Settings) -> Settings {
+    settings.checkpoint.root = root;
+    settings
 }
 
 fn client(settings: Settings, servers: &[Server]) -> Client {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use alloy::primitives::B256;
-use popos::beacon::{ForkName, block::BlockLayout, merkle};
+use popos_beacon::{ForkName, block::BlockLayout, merkle};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
@@ -71,7 +71,7 @@ fn the_hash_is_the_one_at_the_fork_tables_index() {
         let index = fork.entry(0, Default::default()).execution_hash_index;
         let mut header = json["data"]["message"].clone();
         header["body_root"] = json!(merkle::climb(hash, &layout.execution_branch(&ssz).unwrap(), index));
-        let header: popos::beacon::BeaconHeader = serde_json::from_value(header).unwrap();
+        let header: popos_beacon::BeaconHeader = serde_json::from_value(header).unwrap();
         assert_eq!(header.root() == root, name != "fulu_gnosis", "{name}");
     }
 }

@@ -1,7 +1,7 @@
 //! Every field of evidence, made wrong in turn.
 
 use alloy::primitives::{FixedBytes, aliases::U384, uint};
-use popos::beacon::{Absentee, Error::*, SLOTS_PER_PERIOD};
+use popos_beacon::{Absentee, Error::*, SLOTS_PER_PERIOD};
 use rand::{
     Rng, SeedableRng,
     seq::{IndexedMutRandom, IteratorRandom},

@@ -2,7 +2,8 @@
 
 use alloy::primitives::{FixedBytes, keccak256};
 use blst::min_pk::SecretKey;
-use popos::{beacon::SyncAggregate, devnet::forge};
+use popos::devnet::forge;
+use popos_beacon::SyncAggregate;
 
 use super::*;
 

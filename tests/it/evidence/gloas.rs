@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use popos::beacon::{
+use alloy::primitives::B256;
+use popos_beacon::{
     Bootstrap, ForkName, Genesis, Network,
     wire::{self, ssz::Layout},
 };
+use popos_core::source::{Handover, Header};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 

@@ -15,17 +15,19 @@ use alloy::{
     sol_types::SolCall,
 };
 use popos::{
-    beacon::{Committee, Error, Evidence, ForkTable, Handover, Header, Update},
-    chain::{
-        abi::{Verifier, encode_evidence},
-        deploy::Deployment,
-    },
+    deploy::Deployment,
     devnet::{
         Chain, Config,
         evm::{Evm, Failure},
     },
-    game::Terms,
 };
+use popos_beacon::{Committee, Error, Evidence, ForkTable, LIMITS, Update};
+use popos_core::{
+    game::Terms,
+    source::{Handover, Header},
+    units::{Seconds, Timestamp},
+};
+use popos_ethereum::verifier::{Verifier, encode_evidence};
 
 const NOW: u64 = 1_800_000_000;
 
@@ -33,9 +35,10 @@ const NOW: u64 = 1_800_000_000;
 fn deployment(chain: &Chain) -> Deployment {
     let terms = Terms {
         slot_clock: chain.slot_clock(),
-        window: 1,
-        clock: 1,
-        max_age: u64::MAX,
+        limits: LIMITS,
+        window: Seconds(1),
+        clock: Seconds(1),
+        max_age: Seconds::MAX,
         collateral: 1,
         bond: 1,
         reward_per_slot: 0,
@@ -76,7 +79,7 @@ struct Judges {
 impl Judges {
     fn new(forks: &ForkTable) -> Self {
         let any = deployment(&Chain::new(Config::spanning(0, 1, NOW), 0));
-        let mut evm = Evm::new(NOW);
+        let mut evm = Evm::new(Timestamp(NOW));
         let verifier = evm.deploy(Deployment { forks: forks.clone(), ..any }.verifier_code()).unwrap();
         Self { forks: forks.clone(), evm, verifier }
     }

@@ -1,6 +1,7 @@
 //! Every recorded update, as it is and with each field corrupted.
 
-use popos::beacon::{Network, wire};
+use popos_beacon::{Network, wire};
+use popos_core::source::Handover;
 use rayon::prelude::*;
 
 use super::{

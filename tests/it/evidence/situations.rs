@@ -1,10 +1,9 @@
 //! Consensus data that has broken other light clients, on the simulated chain.
 
-use popos::{
-    beacon::{Absentee, ForkName, SLOTS_PER_PERIOD, SyncAggregate},
-    devnet::forge,
-    history::History,
-};
+use alloy::primitives::B256;
+use popos::devnet::forge;
+use popos_beacon::{Absentee, Evidence, ForkName, SLOTS_PER_PERIOD, SyncAggregate, history::BeaconHistory};
+use popos_core::source::{Handover, History};
 
 use super::{
     corruption::{corrupt_finality, corrupt_handover},
@@ -254,11 +253,11 @@ fn leading_zero_bytes_and_empty_fields_are_kept() {
 #[test]
 fn nothing_at_all_proves_nothing() {
     let (chain, judges, update) = ordinary();
-    let mut history = History::new(chain.forks().clone(), 0, 0, chain.committee(0));
+    let mut history = BeaconHistory::new(chain.forks().clone(), 0, 0, chain.committee(0));
     assert!(history.add_updates::<()>(Vec::new()).is_empty());
     // Nor does an update whose committee is not yet known get by unchecked.
     history.add_updates(vec![((), update), ((), chain.update(2).unwrap())]);
-    assert_eq!((history.last_period(), history.finalities().count()), (0, 0));
+    assert_eq!((history.last_period(), history.finalities().len()), (0, 0));
 
     // An empty branch would show a root under itself.
     let mut case = handover(&chain, 1);

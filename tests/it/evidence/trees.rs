@@ -1,12 +1,14 @@
 //! The bridge folds a claim into the root that the library computes from the leaves.
 
 use alloy::primitives::keccak256;
-use popos::{
-    beacon::SLOTS_PER_PERIOD,
-    chain::abi::{self, Bridge},
+use popos_beacon::SLOTS_PER_PERIOD;
+use popos_core::{
     game::{Accepted, Move, Posted},
     tree::Tree,
+    units::{Period, Timestamp},
 };
+use popos_ethereum::EthereumVerifier;
+use popos_runtime::destination::abi::{self, Bridge};
 
 use super::*;
 
@@ -27,7 +29,7 @@ impl<'a> Deployed<'a> {
         let chain = Chain::new(Config { genesis_time: 0, ..Config::spanning(0, 1, NOW) }, 0);
         let checkpoint = Header { slot: FIRST_PERIOD * SLOTS_PER_PERIOD, ..Header::default() };
         let deployment = Deployment { checkpoint, committee: tree.committees()[0], ..deployment(&chain) };
-        let mut evm = Evm::new(NOW);
+        let mut evm = Evm::new(Timestamp(NOW));
         evm.set_balance(RELAYER, U256::from(1000));
         let (_, bridge) = evm.deploy_bridge(&deployment).unwrap();
         let accepted = abi::accepted(&evm.call(bridge, Bridge::stateCall).unwrap());
@@ -39,9 +41,9 @@ impl<'a> Deployed<'a> {
     fn grow(&mut self, size: u64) {
         let header = Header { slot: self.accepted.header.slot + 1, ..Header::default() };
         let posted = Posted::new(&self.accepted, self.tree, size, header).unwrap();
-        self.accepted = self.accepted.after(&posted, FIRST_PERIOD);
+        self.accepted = self.accepted.after(&posted, Period(FIRST_PERIOD));
         for step in [Move::Post(posted.clone()), Move::Accept { seat: 1, claim: posted.claim }] {
-            let (data, value) = abi::encode_move(&step, &self.terms, RELAYER);
+            let (data, value) = abi::encode_move(&step, &self.terms, RELAYER, &EthereumVerifier);
             self.evm.transact(RELAYER, self.bridge, data, value).unwrap();
             self.evm.now += self.terms.window;
         }

@@ -6,10 +6,8 @@ use std::{
     time::Duration,
 };
 
-use popos::{
-    bench::flood::{SMALL_CAPITAL, Setting, run_trial},
-    game::economics::DEAREST_DEFENCE_GAS,
-};
+use popos::bench::flood::{SMALL_CAPITAL, Setting, run_trial};
+use popos_beacon::LIMITS;
 use serde_json::Value;
 
 use crate::support::recorded;
@@ -65,8 +63,8 @@ fn gas_is_within_its_bounds_and_as_the_snapshot_has_it() {
     assert!(defences.iter().map(|defence| defence["degree"].as_u64().unwrap().ilog2()).eq(1..=8));
     for defence in defences {
         assert!(
-            defence["gas"].as_u64().unwrap() <= DEAREST_DEFENCE_GAS,
-            "DEAREST_DEFENCE_GAS is below {defence}"
+            defence["gas"].as_u64().unwrap() <= LIMITS.worst_defence_gas,
+            "LIMITS.worst_defence_gas is below {defence}"
         );
     }
 

@@ -4,14 +4,15 @@
 use std::path::{Path, PathBuf};
 
 use alloy::primitives::{B256, U256};
-use popos::{
-    beacon::{ForkName, Genesis, Header, Network, block::BlockLayout, wire},
-    game::Hold,
-    source,
-};
+use popos_beacon::{ForkName, Genesis, Network, block::BlockLayout, wire};
+use popos_core::{game::Hold, source::Header, units::Period};
+use popos_ethereum::source;
 use serde_json::Value;
 
-use crate::support::rig::{self, Feed};
+use crate::support::{
+    released,
+    rig::{self, Feed},
+};
 
 const FORKS: [ForkName; 4] = [ForkName::Deneb, ForkName::Electra, ForkName::Fulu, ForkName::Gloas];
 const FORMATS: [&str; 2] = ["json", "ssz"];
@@ -109,6 +110,23 @@ async fn a_bridge_crosses_a_period_and_three_forks_and_two_lies_are_defeated() {
         rig.warp(HOUR / 4).await.unwrap();
         run(relayer, "popos-relayer --once").await;
         let bridge = rig.snapshot(relayer).await.unwrap();
-        assert_eq!((bridge.accepted.header, bridge.first_period, bridge.accepted.size), (last, 1, 2));
+        assert_eq!((bridge.accepted.header, bridge.first_period, bridge.accepted.size), (last, Period(1), 2));
+    }
+}
+
+#[test]
+fn a_program_on_the_stable_modules_prints_the_same_with_both_releases() {
+    let checkpoint = wire::bootstrap(&read("ssz/bootstrap.ssz")).unwrap().header.beacon.root();
+    let output = |program: PathBuf| {
+        let mut command = std::process::Command::new(program);
+        command.args(["config.yaml", "json/genesis.json"].map(path)).arg(checkpoint.to_string());
+        let output = command.args(["ssz/bootstrap.ssz", "json/updates/1.json"].map(path)).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let ours = output(Path::new(env!("CARGO_BIN_EXE_popos")).with_file_name("examples/verify"));
+    assert!(ours.contains("\n3 committees with the root 0x"), "{ours}");
+    if let Some(folder) = released::folder() {
+        assert_eq!(output(folder.join("verify")), ours);
     }
 }

@@ -1,6 +1,6 @@
 //! The simulated chain's server, route by route, against the Beacon API's specification.
 
-use popos::beacon::{ForkName, wire};
+use popos_beacon::{ForkName, wire};
 
 use super::*;
 

@@ -1,10 +1,8 @@
 //! Proving a block's execution hash from any node's copy of the block.
 
 use alloy::primitives::B256;
-use popos::{
-    beacon::{ForkName, SLOTS_PER_PERIOD},
-    history::Verdict,
-};
+use popos_beacon::{ForkName, SLOTS_PER_PERIOD};
+use popos_core::source::Verdict;
 
 use super::*;
 
@@ -78,8 +76,8 @@ async fn a_bootstrap_will_do_where_the_block_does_not_come() {
 async fn a_node_that_is_too_busy_for_blocks_is_still_followed() {
     let busy = || Some(([("retry-after", "60")], refuse(503)?).into_response());
     let node = TestNode::start(move |asked: &Asked| busy().filter(|_| asked.is("blocks"))).await;
-    let client = popos::source::Node::new(&node.url).unwrap();
-    let layout = popos::beacon::block::BlockLayout::of(ForkName::Gloas).unwrap();
+    let client = popos_ethereum::source::BeaconClient::new(&node.url).unwrap();
+    let layout = popos_beacon::block::BlockLayout::of(ForkName::Gloas).unwrap();
     assert!(client.prove_execution_hash(latest().beacon_root, layout).await.is_err());
-    assert!(client.endpoint().rest_left().is_zero() && !client.clue_rest_left().is_zero());
+    assert!(client.endpoint().rest_left().is_zero() && !client.question_rest_left().is_zero());
 }

@@ -5,7 +5,8 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use popos::{history::Verdict, source::Node};
+use popos_core::source::Verdict;
+use popos_ethereum::source::BeaconClient;
 use tokio::{io::AsyncWriteExt, net::TcpListener};
 
 use super::*;
@@ -165,7 +166,7 @@ async fn a_walk_over_headers_does_not_wait_for_a_node_that_stalls() {
 async fn pages_grow_again_once_a_node_obliges() {
     let is_first = Arc::new(AtomicBool::new(true));
     let node = TestNode::start(move |_: &Asked| refuse(500).filter(|_| is_first.swap(false, Relaxed))).await;
-    let client = Node::new(&node.url).unwrap();
+    let client = BeaconClient::new(&node.url).unwrap();
     for _ in 0..3 {
         client.updates(100, 999).await.unwrap();
     }

@@ -4,10 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use alloy::primitives::B256;
 use axum::body::{Body, Bytes};
-use popos::{
-    beacon::{ForkName, wire},
-    net::MAX_REPLY_BYTES,
-};
+use popos_beacon::{ForkName, wire};
+use popos_runtime::net::MAX_REPLY_BYTES;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

@@ -4,6 +4,7 @@ mod api;
 mod blocks;
 mod failover;
 mod limits;
+mod needs;
 mod networks;
 mod nodes;
 mod recordings;
@@ -21,15 +22,13 @@ use axum::{
     middleware::{Next, from_fn},
     response::{IntoResponse, Response},
 };
-use popos::{
-    beacon::{Header, Update},
-    devnet::{
-        Chain, Config,
-        server::{Server, SharedChain},
-    },
-    history::History,
-    source::{Follower, Source},
+use popos::devnet::{
+    Chain, Config,
+    server::{Server, SharedChain},
 };
+use popos_beacon::{Update, history::BeaconHistory};
+use popos_core::source::{Header, History};
+use popos_ethereum::source::{Follower, Source};
 use serde_json::{Value, json};
 use tempfile::{NamedTempFile, TempDir};
 use tracing::{Dispatch, subscriber::DefaultGuard};
@@ -172,7 +171,7 @@ fn path(folder: &TempDir) -> &str {
 
 /// Starts from the chain's first committee.
 fn follower(sources: &[&str]) -> Follower {
-    let history = History::new(CHAIN.forks().clone(), 0, 0, CHAIN.committee(0));
+    let history = BeaconHistory::new(CHAIN.forks().clone(), 0, 0, CHAIN.committee(0));
     let mut follower = Follower::new(sources.iter().map(|url| Source::new(url).unwrap()).collect(), history);
     follower.hints.push(CHAIN.checkpoint());
     follower
@@ -183,7 +182,7 @@ async fn catch_up(follower: &mut Follower) {
     follower.sync(CURRENT).await.unwrap();
     let committees: Vec<_> = (0..=CURRENT + 1).map(|period| CHAIN.committee(period)).collect();
     assert_eq!(follower.history.tree().committees(), committees);
-    assert_eq!(follower.history.finalities().next().unwrap().header, latest());
+    assert_eq!(follower.history.latest_finality().unwrap().header, latest());
 }
 
 async fn assert_followed(source: &str) {

@@ -1,6 +1,6 @@
 //! What people pass as `--network`.
 
-use popos::beacon::Network;
+use popos_beacon::Network;
 
 use super::*;
 

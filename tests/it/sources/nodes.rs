@@ -1,7 +1,9 @@
 //! What real beacon nodes do, honest ones too.
 
 use alloy::primitives::B256;
-use popos::{beacon::SLOTS_PER_PERIOD, history::Verdict, source::Node};
+use popos_beacon::{SLOTS_PER_PERIOD, history::BeaconHistory};
+use popos_core::source::Verdict;
+use popos_ethereum::source::BeaconClient;
 
 use super::*;
 
@@ -15,7 +17,7 @@ async fn short_ranges_are_paged_through() {
 #[tokio::test]
 async fn at_most_128_updates_are_asked_for_at_once() {
     let node = TestNode::honest().await;
-    assert_eq!(Node::new(&node.url).unwrap().updates(3, u64::MAX).await.unwrap(), updates(3..7));
+    assert_eq!(BeaconClient::new(&node.url).unwrap().updates(3, u64::MAX).await.unwrap(), updates(3..7));
     assert_eq!(node.ranges().pop(), Some(3..131));
 }
 
@@ -43,7 +45,7 @@ async fn a_refused_range_is_halved() {
             refuse(status).filter(|_| asked.range().is_some_and(|r| r.count() > 2))
         })
         .await;
-        let updates = Node::new(&node.url).unwrap().updates(0, 15).await.unwrap();
+        let updates = BeaconClient::new(&node.url).unwrap().updates(0, 15).await.unwrap();
         assert_eq!((updates.len(), node.ranges()), (2, vec![0..16, 0..8, 0..4, 0..2]), "{status}");
     }
 }
@@ -67,7 +69,7 @@ async fn http_500_for_a_range_into_the_future_costs_nothing() {
     let mut follower = follower(&[&node.url]);
     follower.sync(CURRENT + 1).await.unwrap();
     assert_eq!(follower.history.last_period(), CURRENT + 1);
-    assert_eq!(follower.history.finalities().next().unwrap().header, latest());
+    assert_eq!(follower.history.latest_finality().unwrap().header, latest());
 }
 
 #[tokio::test]
@@ -142,7 +144,7 @@ async fn a_refused_bootstrap_says_which_checkpoints_nodes_serve() {
     for (status, is_explained) in [(404, true), (500, true), (401, false), (429, false)] {
         let node =
             TestNode::start(move |asked: &Asked| refuse(status).filter(|_| asked.is("bootstrap"))).await;
-        let error = Node::new(&node.url).unwrap().bootstrap(CHAIN.checkpoint()).await.unwrap_err();
+        let error = BeaconClient::new(&node.url).unwrap().bootstrap(CHAIN.checkpoint()).await.unwrap_err();
         let error = format!("{error:#}");
         assert!(error.contains(&format!("HTTP {status}")), "{error}");
         assert_eq!(error.contains("recent finalized block that is the first of its epoch"), is_explained);
@@ -159,7 +161,7 @@ async fn a_committee_is_found_without_the_checkpoints_bootstrap() {
 
     let none = TestNode::start(|asked: &Asked| refuse(404).filter(|_| asked.is("bootstrap"))).await;
     let mut follower = follower(&[&none.url]);
-    follower.history = History::new(CHAIN.forks().clone(), 0, 4, CHAIN.committee(4));
+    follower.history = BeaconHistory::new(CHAIN.forks().clone(), 0, 4, CHAIN.committee(4));
     follower.sync(CURRENT).await.unwrap();
     assert_eq!(follower.history.committee(CURRENT + 1), Some(CHAIN.committee(CURRENT + 1)));
     assert!(none.ranges().iter().all(|range| range.start >= 3));
@@ -195,7 +197,8 @@ async fn a_node_on_another_network_is_refused() {
     let node = TestNode::of(Chain::new(config(2), NOW)).await;
     assert_stops(&node.url, 0, "it is on another network").await;
     assert_harmless(&node.url).await;
-    let error = popos::source::genesis(CHAIN.network(), &Source::new(&node.url).unwrap()).await.unwrap_err();
+    let error =
+        popos_ethereum::source::genesis(CHAIN.network(), &Source::new(&node.url).unwrap()).await.unwrap_err();
     assert!(error.to_string().contains("another network than --network names"));
 }
 
@@ -318,7 +321,7 @@ async fn only_the_operators_own_node_is_believed_about_a_block() {
         catch_up(&mut follower).await;
         follower.examine(&[header], vec![]).await;
         assert_eq!(follower.history.judge_header(&header), Verdict::Unknown);
-        follower.examine(&[header], vec![Node::new(&node.url).unwrap()]).await;
+        follower.examine(&[header], vec![BeaconClient::new(&node.url).unwrap()]).await;
         assert_eq!(follower.history.judge_header(&header), Verdict::True);
     }
 }

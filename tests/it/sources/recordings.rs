@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use popos::beacon::wire::ssz::Layout;
+use popos_beacon::wire::ssz::Layout;
 
 use super::*;
 

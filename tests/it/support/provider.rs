@@ -14,9 +14,9 @@ use axum::{
     http::{HeaderMap, StatusCode},
     response::{IntoResponse, Response},
 };
-use popos::{devnet::server::Server, net::Endpoint};
+use popos::devnet::server::Server;
+use popos_runtime::net::Endpoint;
 use serde_json::{Value, json};
-
 use tokio::{process::Command, sync::Notify};
 
 use super::{

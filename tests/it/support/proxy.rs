@@ -11,7 +11,8 @@ use axum::{
     http::{HeaderMap, Method, StatusCode, Uri},
     response::{IntoResponse, Response},
 };
-use popos::{devnet::server::Server, net::Endpoint};
+use popos::devnet::server::Server;
+use popos_runtime::net::Endpoint;
 use serde_json::{Value, json};
 
 /// Gets a JSON-RPC method and its parameters, or the route of a GET. `None` passes the request on.

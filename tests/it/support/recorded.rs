@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use alloy::primitives::B256;
-use popos::{
-    beacon::{Bootstrap, ForkTable, Header, Update},
-    source::{self, Source},
-};
+use popos_beacon::{Bootstrap, ForkTable, Update};
+use popos_core::source::Header;
+use popos_ethereum::source::{self, Source};
 use serde::Deserialize;
 
 #[derive(Deserialize)]

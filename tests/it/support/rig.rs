@@ -3,10 +3,8 @@
 use std::{path::Path, time::Duration};
 
 pub use popos::devnet::rig::{Feed, Rig};
-use popos::{
-    devnet::{Chain, Config},
-    game::Snapshot,
-};
+use popos::devnet::{Chain, Config};
+use popos_core::game::Snapshot;
 use tokio::process::{Child, Command};
 
 use super::{anvil, recorded::Recorded};
@@ -14,15 +12,12 @@ use super::{anvil, recorded::Recorded};
 /// When a simulated rig starts.
 pub const START: u64 = 1_800_000_000;
 /// Far more than anything takes: it only ends a test that hangs.
-const PATIENCE: Duration = Duration::from_secs(240);
+const STEP_TIMEOUT: Duration = Duration::from_secs(240);
 
 pub async fn start(feed: Feed, time: u64, anvil_args: &[&str]) -> Rig {
     let anvil = anvil::start(&[&["--timestamp", &time.to_string()], anvil_args].concat()).await;
     let programs = Path::new(env!("CARGO_BIN_EXE_popos")).parent().unwrap();
-    assert!(
-        programs.join("popos-relayer").exists(),
-        "run `cargo build --workspace` first, as script/test does"
-    );
+    assert!(programs.join("popos-relayer").exists(), "run `cargo build` first, as script/test does");
     Rig::new(programs, anvil, feed).unwrap()
 }
 
@@ -40,7 +35,7 @@ pub async fn recorded(Recorded { folder, network, expected }: &Recorded) -> Rig 
 
 /// Runs a command that must fail cleanly, and returns its one error.
 pub async fn refusal(command: &mut Command) -> String {
-    let output = tokio::time::timeout(PATIENCE, command.output()).await.unwrap().unwrap();
+    let output = tokio::time::timeout(STEP_TIMEOUT, command.output()).await.unwrap().unwrap();
     let log = String::from_utf8(output.stderr).unwrap();
     assert!(matches!(output.status.code(), Some(1 | 2)), "{:?}: {log}", output.status);
     let errors: Vec<&str> = log.lines().filter(|line| line.starts_with("error: ")).collect();
@@ -83,7 +78,7 @@ impl Drop for Running {
 }
 
 pub async fn eventually<T>(what: &str, mut look: impl AsyncFnMut() -> Option<T>) -> T {
-    let found = tokio::time::timeout(PATIENCE, async {
+    let found = tokio::time::timeout(STEP_TIMEOUT, async {
         loop {
             match look().await {
                 Some(found) => return found,

@@ -18,10 +18,9 @@ use alloy::{
     signers::SignerSync,
 };
 use axum::{Json, Router, routing::post};
-use popos::{
-    net::{Endpoint, Rpc},
-    wallet::{self, Chain, Finalized},
-};
+use popos::wallet::{self, Chain, Finalized};
+use popos_core::units::Timestamp;
+use popos_runtime::net::{Endpoint, Rpc};
 use serde_json::{Value, json};
 use tokio::{net::TcpListener, sync::watch};
 
@@ -67,7 +66,7 @@ async fn listen() -> (TcpListener, String) {
 }
 
 fn fresh(block_hash: B256) -> Finalized {
-    Finalized { block_hash, fresh_until: u64::MAX }
+    Finalized { block_hash, fresh_until: Timestamp(u64::MAX) }
 }
 
 /// Starts the server. Returns its URL, and the means to move its finalized block.

@@ -1,6 +1,6 @@
 //! `popos deploy` on chains with other limits, and through endpoints that lag.
 
-use popos::chain::BridgeFile;
+use popos_runtime::destination::BridgeFile;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -86,7 +86,7 @@ async fn code_that_costs_more_than_a_transactions_cap_is_deployed() {
     let chain = popos::devnet::Chain::new(popos::devnet::Config::spanning(1, 1, START), START);
     let args = ["--hardfork", "prague", "--gas-limit", "60000000"];
     let rig = rig::start(Feed::simulated(chain).await.unwrap(), START, &args).await;
-    let dear = Provider::start(&rig.anvil.url, async |call: Call| {
+    let costly = Provider::start(&rig.anvil.url, async |call: Call| {
         if call.method == "eth_estimateGas" {
             let bytes = call.params[0]["data"].as_str().unwrap().len() as u128 / 2;
             result(json!(U256::from(quantity(&call.reply().await["result"]) + bytes * GAS_PER_BYTE)))
@@ -99,6 +99,6 @@ async fn code_that_costs_more_than_a_transactions_cap_is_deployed() {
         }
     })
     .await;
-    rig.run(DEPLOYER, &through("popos deploy", &dear)).await.unwrap();
+    rig.run(DEPLOYER, &through("popos deploy", &costly)).await.unwrap();
     assert_deployed_once(&rig).await;
 }

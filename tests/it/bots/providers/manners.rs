@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use flate2::{Compression, write::GzEncoder};
-use popos::net::{MAX_REPLY_BYTES, NetError, Rpc, RpcError};
+use popos_runtime::net::{MAX_REPLY_BYTES, NetError, Rpc, RpcError};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpListener,

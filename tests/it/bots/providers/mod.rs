@@ -17,7 +17,7 @@ use alloy::{
     eips::Decodable2718,
 };
 use axum::{http::StatusCode, response::IntoResponse};
-use popos::{beacon::Header, game::Posted};
+use popos_core::{game::Posted, source::Header};
 
 use super::*;
 use crate::support::{
@@ -44,7 +44,7 @@ fn quantity(hex: &Value) -> u128 {
 /// Claims a header that never was. Each `number` gives another.
 async fn lie(rig: &Rig, number: u64) {
     let bridge = rig.snapshot(0).await.unwrap();
-    let tree = popos::tree::Tree::new(bridge.first_period, 0, [bridge.accepted.last_committee]);
+    let tree = popos_core::tree::Tree::new(bridge.first_period.0, 0, [bridge.accepted.last_committee]);
     let header = Header { slot: 100, beacon_root: U256::from(number + 1).into(), ..Header::default() };
     make(rig, LIAR, &bridge, &Move::Post(Posted::new(&bridge.accepted, &tree, 1, header).unwrap())).await;
     until(rig, "the lie", |now| now.claims.len() > bridge.claims.len()).await;

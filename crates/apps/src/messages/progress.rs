@@ -1,0 +1,92 @@
+//! How far the messages of one transaction have come.
+
+use std::time::Duration;
+
+use alloy::primitives::{Address, B256, Log, U64};
+use anyhow::{Context, Result, ensure};
+use popos_core::{game::Snapshot, units::Timestamp};
+use popos_runtime::destination::View;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Inbound, Message, Route,
+    backlog::{self, Backlog},
+};
+use crate::execution::ExecutionClient;
+
+/// EIP-7825's limit for one transaction.
+pub const MAX_GAS: u64 = 1 << 24;
+/// How long to look for the path of a message that lies behind very many others.
+const PATH_TIMEOUT: Duration = Duration::from_secs(30);
+
+#[derive(Serialize)]
+#[serde(tag = "stage", rename_all = "snake_case")]
+pub enum Stage {
+    /// No claim's header has it yet.
+    Sent,
+    Claimed {
+        window_end: Timestamp,
+    },
+    /// An accepted header has it, and the outbox has not been proven since.
+    Accepted,
+    /// `failure` says why a delivery would fail now.
+    Proven {
+        failure: Option<String>,
+    },
+    Delivered,
+}
+
+/// The block of a source transaction and the messages that it sent, as the source node tells them.
+pub async fn sent_by(node: &ExecutionClient, route: Route, transaction: B256) -> Result<(u64, Vec<Message>)> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Receipt {
+        block_number: U64,
+        logs: Vec<Log>,
+    }
+    let receipt: Option<Receipt> = node.rpc.call("eth_getTransactionReceipt", [transaction]).await?;
+    let receipt =
+        receipt.with_context(|| format!("the source chain has no mined transaction {transaction}"))?;
+    let gateway = route.from.address;
+    let events = backlog::events(gateway, &receipt.logs);
+    ensure!(!events.is_empty(), "transaction {transaction} sent no message through the gateway {gateway}");
+    Ok((receipt.block_number.to(), events.into_iter().map(|event| event.message).collect()))
+}
+
+/// The stage of the message with this index, which was sent in `block`.
+pub async fn stage(
+    node: &ExecutionClient,
+    inbound: Inbound,
+    (snapshot, view): (&Snapshot, &View),
+    block: u64,
+    index: u64,
+) -> Result<Stage> {
+    if inbound.is_delivered(view, index).await? {
+        return Ok(Stage::Delivered);
+    }
+    let inbox = inbound.inbox(view).await?;
+    if index < inbox.size {
+        let mut backlog = Backlog::new(inbound.route, inbox);
+        let failure = match tokio::time::timeout(PATH_TIMEOUT, backlog.delivery(node, index)).await {
+            Ok(call) => inbound.simulate(view, Address::ZERO, &call?, MAX_GAS).await?.err(),
+            Err(_) => None,
+        };
+        return Ok(Stage::Proven { failure });
+    }
+    let accepted = snapshot.accepted.header.execution_block_hash;
+    if !accepted.is_zero() && node.header(accepted).await?.number >= block {
+        return Ok(Stage::Accepted);
+    }
+    let mut claims: Vec<_> = snapshot.pending().collect();
+    claims.sort_by_key(|claim| claim.posted_at);
+    for claim in claims {
+        // A false claim names a block that the node does not have.
+        if let Some(posted) = &claim.posted
+            && let Ok(header) = node.header(posted.claim.header.execution_block_hash).await
+            && header.number >= block
+        {
+            return Ok(Stage::Claimed { window_end: snapshot.window_end(claim) });
+        }
+    }
+    Ok(Stage::Sent)
+}

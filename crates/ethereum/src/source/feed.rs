@@ -1,0 +1,124 @@
+//! One source of light-client data: a node or a recording.
+
+use std::{fmt, sync::Arc, time::Duration};
+
+use alloy::primitives::B256;
+use anyhow::{Context, ensure};
+use popos_beacon::{Bootstrap, Genesis, Update};
+use popos_core::show::quote;
+use popos_runtime::files;
+
+use super::{
+    BeaconClient,
+    error::{Result, SourceError},
+    recording::Recording,
+    threads::off_thread,
+};
+
+/// A Beacon API URL, or a folder of saved replies. Errors leave it to the caller to name the source.
+pub enum Source {
+    Node(Box<BeaconClient>),
+    Recording(Arc<Recording>),
+}
+
+impl Source {
+    pub fn new(source: &str) -> anyhow::Result<Self> {
+        let source = source.trim();
+        if source.contains("://") {
+            return Ok(BeaconClient::new(source).context("bad beacon source")?.into());
+        }
+        // A URL that lacks only its scheme may hold a secret, so it is not repeated.
+        let looks_like_url =
+            source.contains([':', '@', '?']) || source.split('/').next().is_some_and(is_host);
+        let shown = if looks_like_url { "one beacon source".into() } else { quote(source) };
+        let folder = files::path(source)?;
+        ensure!(folder.is_dir(), "{shown} is neither a folder nor a URL that starts with http(s)://");
+        Ok(Self::Recording(Arc::new(Recording::new(folder))))
+    }
+
+    /// Blank entries are passed over, such as the one after a list's trailing comma.
+    pub fn all(sources: &[String]) -> anyhow::Result<Vec<Self>> {
+        let given = sources.iter().filter(|source| !source.trim().is_empty());
+        let sources: Vec<Self> = given.map(|source| Self::new(source)).collect::<anyhow::Result<_>>()?;
+        ensure!(
+            !sources.is_empty(),
+            "no source is given: pass --beacon with a Beacon API URL or a recording"
+        );
+        Ok(sources)
+    }
+
+    /// A node's further routes, which a recording lacks.
+    pub fn node(&self) -> Option<&BeaconClient> {
+        match self {
+            Self::Node(node) => Some(node),
+            Self::Recording(_) => None,
+        }
+    }
+
+    /// `None` for a recording without `genesis.json`.
+    pub async fn genesis(&self) -> Result<Option<Genesis>> {
+        match self {
+            Self::Node(node) => node.genesis().await.map(Some),
+            Self::Recording(recording) => Ok(recording.genesis()?),
+        }
+    }
+
+    /// A recording answers with its one bootstrap, whatever the root.
+    pub async fn bootstrap(&self, root: B256) -> Result<Bootstrap> {
+        match self {
+            Self::Node(node) => node.bootstrap(root).await,
+            Self::Recording(recording) => Ok(recording.bootstrap()?),
+        }
+    }
+
+    /// A page of updates from period `first` on, up to `last`. It may be short, start late or have holes.
+    pub async fn updates(&self, first: u64, last: u64) -> Result<Vec<Update>> {
+        match self {
+            Self::Node(node) => node.updates(first, last).await,
+            Self::Recording(recording) => {
+                let recording = recording.clone();
+                Ok(off_thread(move || recording.updates(first, last)).await?)
+            }
+        }
+    }
+
+    pub async fn finality_update(&self) -> Result<Option<Update>> {
+        match self {
+            Self::Node(node) => node.finality_update().await,
+            Self::Recording(recording) => Ok(recording.finality_update()?),
+        }
+    }
+
+    /// Fails if it is a node that says that it is still syncing, which explains whatever it lacks.
+    pub(super) async fn check_synced(&self) -> Result<()> {
+        let Some(node) = self.node() else { return Ok(()) };
+        if node.is_syncing().await {
+            return Err(SourceError::Unusable("it is still syncing; wait for it".into()));
+        }
+        Ok(())
+    }
+
+    /// How much of its backoff is left.
+    pub fn rest_left(&self) -> Duration {
+        self.node().map_or(Duration::ZERO, |node| node.endpoint().rest_left())
+    }
+}
+
+impl From<BeaconClient> for Source {
+    fn from(node: BeaconClient) -> Self {
+        Self::Node(Box::new(node))
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Node(node) => node.endpoint().fmt(f),
+            Self::Recording(recording) => f.write_str(&quote(&recording.folder().to_string_lossy())),
+        }
+    }
+}
+
+fn is_host(text: &str) -> bool {
+    text.contains('.') && !text.starts_with('.')
+}

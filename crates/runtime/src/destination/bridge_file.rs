@@ -1,0 +1,87 @@
+//! `bridge.json`: where a bridge is. Its terms are read from the contract, so they cannot go stale here.
+
+use std::path::{Path, PathBuf};
+
+use alloy::primitives::{Address, B256};
+use anyhow::{Context, Result, ensure};
+use popos_core::input::lenient;
+use serde::{Deserialize, Serialize};
+
+use crate::files;
+
+const VERSION: u64 = 1;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BridgeFile {
+    #[serde(deserialize_with = "lenient::number::deserialize")]
+    version: u64,
+    #[serde(deserialize_with = "lenient::number::deserialize")]
+    pub chain_id: u64,
+    #[serde(deserialize_with = "lenient::hex::deserialize")]
+    pub address: Address,
+    /// The beacon block that the bridge started from.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
+    pub checkpoint: Option<B256>,
+    /// Checks proofs against this bridge's headers.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
+    pub checker: Option<Address>,
+    /// Delivers the source chain's messages. It names the gateway that sends them.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
+    pub gateway: Option<Address>,
+}
+
+impl BridgeFile {
+    pub fn new(chain_id: u64, address: Address, checkpoint: B256) -> Self {
+        Self {
+            version: VERSION,
+            chain_id,
+            address,
+            checkpoint: Some(checkpoint),
+            checker: None,
+            gateway: None,
+        }
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            #[serde(with = "lenient::number")]
+            version: u64,
+        }
+        let text = files::read_text(path)?;
+        let context = || format!("{} is not a bridge file as `popos deploy` writes it", path.display());
+        let Versioned { version } = serde_json::from_str(&text).with_context(context)?;
+        ensure!(
+            version == VERSION,
+            "{} has version {version}, and this release reads {VERSION}; upgrade popos",
+            path.display()
+        );
+        serde_json::from_str(&text).with_context(context)
+    }
+
+    pub fn check_writable(path: &Path) -> Result<()> {
+        let shown = path.display();
+        ensure!(!path.is_dir(), "{shown} is a folder; name a file in it");
+        tempfile::tempfile_in(files::folder_of(path)).with_context(|| format!("cannot write {shown}"))?;
+        Ok(())
+    }
+
+    /// A file that is there may be the only record of another bridge, so it is kept. Returns its new name.
+    pub fn save(&self, path: &Path) -> Result<Option<PathBuf>> {
+        if Self::load(path).is_ok_and(|there| there == *self) {
+            return Ok(None);
+        }
+        let mut spare = (1u32..).map(|number| path.with_added_extension(number.to_string()));
+        let is_taken = path.metadata().is_ok_and(|file| file.len() > 0);
+        let kept = is_taken.then(|| spare.find(|name| !name.exists())).flatten();
+        if let Some(kept) = &kept {
+            std::fs::copy(path, kept).with_context(|| format!("cannot write {}", kept.display()))?;
+        }
+        self.overwrite(path)?;
+        Ok(kept)
+    }
+
+    pub fn overwrite(&self, path: &Path) -> Result<()> {
+        files::write_atomically(path, (serde_json::to_string_pretty(self)? + "\n").as_bytes())
+    }
+}

@@ -1,0 +1,18 @@
+//! The destination chain: the bridge's bindings, reading a bridge, and sending transactions.
+
+pub mod abi;
+mod bridge_file;
+mod error;
+mod index;
+mod reader;
+mod sender;
+mod verifier;
+mod view;
+
+pub use bridge_file::BridgeFile;
+pub use error::ReadError;
+pub use index::{Index, Interest, Reading};
+pub use reader::Reader;
+pub use sender::{FeeLimits, Landed, Others, Round, Sender, Tx};
+pub use verifier::{Query, VerifierBinding};
+pub use view::{AccountState, Head, TOLERATED_LAG, View};

@@ -1,0 +1,12 @@
+//! Talking to nodes that may be slow, down or hostile.
+
+mod address;
+mod endpoint;
+mod pace;
+mod refusal;
+mod retry;
+mod rpc;
+
+pub use endpoint::{Endpoint, MAX_REPLY_BYTES, NetError, Reply, ready};
+pub use refusal::{INVALID_PARAMS, METHOD_NOT_FOUND};
+pub use rpc::{Rpc, RpcError};
