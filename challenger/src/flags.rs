@@ -4,13 +4,17 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::{Parser, builder::BoolishValueParser};
+use popos_chains::{AnySource, any_binding};
 use popos_core::{input, units::Seconds};
-use popos_ethereum::{
-    EthereumSource, EthereumVerifier,
-    flags::{self, Beacons},
-    source::BeaconClient,
+use popos_runtime::{
+    cli::{
+        self,
+        bot::BotOptions,
+        config,
+        options::{Common, Sources},
+    },
+    net::Endpoint,
 };
-use popos_runtime::cli::{self, bot::BotOptions, config, options::Common};
 
 use crate::{Challenger, Confirmed};
 
@@ -28,7 +32,7 @@ pub struct Flags {
     #[arg(long, env = "POPOS_OWN_NODE", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
     own_node: Vec<String>,
     #[command(flatten)]
-    beacons: Beacons,
+    sources: Sources,
     #[command(flatten)]
     bot: BotOptions,
     #[command(flatten)]
@@ -37,22 +41,22 @@ pub struct Flags {
 
 /// The whole program.
 pub fn main() -> ExitCode {
-    let (flags, file) = config::parse::<Flags>(flags::check_value);
+    let (flags, file) = config::parse::<Flags>(|_, _| None);
     cli::run(&flags.common, &file, flags.run())
 }
 
 impl Flags {
     async fn run(&self) -> Result<()> {
-        let own_nodes = self.own_node.iter().map(|url| BeaconClient::new(url).context("bad --own-node"));
-        let (own_nodes, nodes) = (own_nodes.collect::<Result<_>>()?, self.beacons.open()?);
+        let own_nodes = self.own_node.iter().map(|url| Endpoint::new(url).context("bad --own-node"));
+        let (own_nodes, locations) = (own_nodes.collect::<Result<_>>()?, self.sources.locations()?);
         let (mut connection, challenger, _locked) = if self.watch_only {
-            (self.bot.connect_watching(&EthereumVerifier)?, Challenger::watching(self.margin), None)
+            (self.bot.connect_watching(any_binding)?, Challenger::watching(self.margin), None)
         } else {
-            let (connection, data) = self.bot.connect("challenger", &EthereumVerifier)?;
+            let (connection, data) = self.bot.connect("challenger", any_binding)?;
             (connection, Challenger::new(self.margin, Confirmed::open(&data)), Some(data))
         };
         connection.reader.interest.past_games = true;
-        let source = EthereumSource::new(nodes, own_nodes, connection.reader.file.checkpoint);
+        let source = AnySource::new(&connection.reader.file, locations, own_nodes)?;
         self.bot.run(connection, source, challenger).await
     }
 }

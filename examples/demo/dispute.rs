@@ -9,11 +9,11 @@ use popos::devnet::{
 };
 use popos_core::{
     game::{Claim, Snapshot, Turn},
-    show::{show_amount, show_seconds},
+    show::{grouped, show_amount, show_seconds},
     units::{Seconds, Timestamp},
 };
 
-use crate::narrator::{Narrator, Player, grouped};
+use crate::narrator::{Narrator, Player};
 
 const TEN_YEARS: u64 = 3650;
 const DEPLOYER: Player = Player("deployer", 0);
@@ -115,7 +115,7 @@ async fn lie(rig: &Rig, narrator: &mut Narrator<'_>, truth: &Claim) -> Result<()
 async fn harass(rig: &Rig, narrator: &mut Narrator<'_>) -> Result<()> {
     const HARASS: &str = "popos drill --harass 1 --once";
     println!("\n4. A nuisance challenges the true claim, and plays as slowly as it may.");
-    println!("   At the end of the game the contract verifies one BLS signature of the committee.");
+    println!("   At the end of the game the contract verifies the committee's BLS signature.");
     println!("  $ {HARASS}");
     let bond = loop {
         narrator.run(NUISANCE, HARASS).await?;

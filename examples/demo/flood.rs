@@ -16,19 +16,20 @@ use crate::{
 };
 
 const LIES: usize = 100;
-const CAPITAL: u128 = 250_000_000_000_000_000;
+/// What the challenger has, in bonds.
+const BONDS: u128 = 5;
 
 pub async fn play(rig: &Rig) -> Result<()> {
     let flood = format!("popos drill --flood {LIES} --once --data-dir flood");
     let before = rig.snapshot(LIAR.1).await?;
-    let terms = before.terms;
+    let (terms, capital) = (before.terms, BONDS * before.terms.bond);
     println!(
         "\n6. The liar comes back with {LIES} lies at once. A game against each would take {} in bonds,",
         show_amount(terms.bond * LIES as u128)
     );
-    println!("   and this time the challenger has only {}.", show_amount(CAPITAL));
+    println!("   and this time the challenger has only {}.", show_amount(capital));
     let challenger = account(CHALLENGER.1).address();
-    rig.anvil.rpc.call::<Value>("anvil_setBalance", (challenger, U256::from(CAPITAL))).await?;
+    rig.anvil.rpc.call::<Value>("anvil_setBalance", (challenger, U256::from(capital))).await?;
     // A simulated source chain catches up here. A recording cannot, so its challenger can judge none of the lies.
     rig.warp(0).await?;
     println!("  $ {flood}");

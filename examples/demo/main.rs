@@ -1,5 +1,7 @@
 //! What `script/demo` runs: stories played by the real binaries on local chains.
 
+mod algorand;
+mod chains;
 mod dispute;
 mod flood;
 mod messages;
@@ -30,7 +32,7 @@ struct Args {
     #[command(subcommand)]
     story: Option<Story>,
     /// Bridge this recording, and not ten simulated years
-    #[arg(long, value_name = "FOLDER")]
+    #[arg(long, visible_alias = "source", value_name = "FOLDER")]
     beacon: Option<PathBuf>,
     /// The recording's network, if it is not built in and has no config.yaml beside it
     #[arg(long, value_name = "CONFIG.yaml", requires = "beacon")]
@@ -43,6 +45,12 @@ enum Story {
     Messages,
     /// A liar is slashed on the example source chain, Ouroboros
     Ouroboros,
+    /// The same story as on Ethereum, from a simulated Sui
+    Sui,
+    /// The same story as on Ethereum, from a simulated Mithril
+    Cardano,
+    /// Three light clients find the true state proof among lying provers
+    Algorand,
     /// Keep two chains and a bridge running, to try applications on
     Playground,
 }
@@ -61,6 +69,9 @@ async fn play(args: Args) -> Result<()> {
         match (args.story, args.beacon) {
             (Some(Story::Messages), _) => messages::play(twins().await?).await,
             (Some(Story::Ouroboros), _) => ouroboros::play().await,
+            (Some(Story::Sui), _) => chains::sui().await,
+            (Some(Story::Cardano), _) => chains::cardano().await,
+            (Some(Story::Algorand), _) => algorand::play().await,
             (Some(Story::Playground), _) => playground::play(twins().await?).await,
             (None, Some(folder)) => {
                 dispute::play(recording::open(&folder, args.network.as_deref()).await?).await

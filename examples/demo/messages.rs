@@ -13,7 +13,7 @@ use popos::devnet::{
 use popos_apps::messages::{Gateway, Inbound, Message, Outbox, Place, explain, fabricate};
 use popos_core::{
     game::{Move, Posted},
-    show::{show_amount, show_seconds},
+    show::{grouped, show_amount, show_seconds},
     source::Header,
     tree::Tree,
     units::Seconds,
@@ -23,7 +23,7 @@ use popos_runtime::destination::{Tx, abi};
 use serde_json::Value;
 
 use self::wrapped::WrappedToken;
-use crate::narrator::{Narrator, Player, grouped};
+use crate::narrator::{Narrator, Player};
 
 sol!(Token, "contracts/artifacts/Token.json");
 sol!(TokenVault, "contracts/artifacts/TokenVault.json");

@@ -5,7 +5,7 @@ use std::{collections::HashMap, process::Stdio, time::Duration};
 use alloy::primitives::{B256, U64, U256};
 use anyhow::{Context, Result, bail};
 use popos::devnet::rig::Rig;
-use popos_core::game::Snapshot;
+use popos_core::{game::Snapshot, show::grouped};
 use serde::Deserialize;
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
@@ -181,13 +181,5 @@ impl<'a> Narrator<'a> {
             println!("  {name:<11}{:+.4} ETH", change / 1e18);
         }
         Ok(())
-    }
-}
-
-/// `1234567` as `1,234,567`.
-pub fn grouped(number: u64) -> String {
-    match number {
-        ..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
     }
 }

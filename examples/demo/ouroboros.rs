@@ -18,7 +18,6 @@ use popos::{
 use popos_challenger::{Challenger, Confirmed};
 use popos_core::{
     game::{Snapshot, Terms},
-    show::show_amount,
     units::{Period, Seconds, Slot, Timestamp},
 };
 use popos_ouroboros::{OuroborosSource, OuroborosVerifier, bridge_code, verifier_code};
@@ -96,9 +95,9 @@ async fn story(stage: &Stage) -> Result<()> {
     let won = stage.balance(CHALLENGER).await?.saturating_sub(before.1);
     ensure!(lost >= U256::from(bridge.terms.collateral) && !won.is_zero(), "the liar was not slashed");
     println!(
-        "   After gas, the liar has lost {} and the challenger has won {}.",
-        show_amount(lost),
-        show_amount(won)
+        "   After gas, the liar has lost {:.4} ETH and the challenger has won {:.4} ETH.",
+        f64::from(lost) / 1e18,
+        f64::from(won) / 1e18
     );
 
     println!("\n4. The window ends with no game open, so the true claim is accepted.");

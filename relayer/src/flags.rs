@@ -5,12 +5,14 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Parser, builder::BoolishValueParser};
 use popos_apps::execution::STATE_SLOTS;
+use popos_chains::{AnySource, any_binding};
 use popos_core::{input, units::Seconds};
-use popos_ethereum::{
-    EthereumSource, EthereumVerifier,
-    flags::{self, Beacons},
+use popos_runtime::cli::{
+    self,
+    bot::BotOptions,
+    config,
+    options::{Common, Sources},
 };
-use popos_runtime::cli::{self, bot::BotOptions, config, options::Common};
 
 use crate::{
     Defences, Relayer,
@@ -29,7 +31,7 @@ pub struct Flags {
     #[arg(long, env = "POPOS_INSTANT", value_parser = BoolishValueParser::new())]
     instant: bool,
     #[command(flatten)]
-    beacons: Beacons,
+    sources: Sources,
     #[command(flatten)]
     bot: BotOptions,
     #[command(flatten)]
@@ -40,21 +42,21 @@ pub struct Flags {
 
 /// The whole program.
 pub fn main() -> ExitCode {
-    let (flags, file) = config::parse::<Flags>(flags::check_value);
+    let (flags, file) = config::parse::<Flags>(|_, _| None);
     cli::run(&flags.common, &file, flags.run())
 }
 
 impl Flags {
     async fn run(&self) -> Result<()> {
-        let nodes = self.beacons.open()?;
-        let (mut connection, data) = self.bot.connect("relayer", &EthereumVerifier)?;
+        let locations = self.sources.locations()?;
+        let (mut connection, data) = self.bot.connect("relayer", any_binding)?;
         connection.reader.interest.peaks = true;
-        let source = EthereumSource::new(nodes, Vec::new(), connection.reader.file.checkpoint);
+        let source = AnySource::new(&connection.reader.file, locations, Vec::new())?;
 
         let courier = self.deliveries.courier(&connection.reader.file, &data)?;
         let state_slots = courier.is_some().then_some(STATE_SLOTS);
         let policy = Policy { cadence: self.cadence, instant: self.instant, state_slots, hold: false };
-        let relayer = Relayer::new(policy, Defences::open(&data, &EthereumVerifier)?);
+        let relayer = Relayer::new(policy, Defences::open(&data, connection.reader.binding)?);
         match courier {
             Some(courier) => self.bot.run(connection, source, Delivering::new(relayer, courier)).await,
             None => self.bot.run(connection, source, relayer).await,

@@ -1,5 +1,6 @@
 //! The measurements behind the figures in the docs.
 
+pub mod chains;
 pub mod clients;
 pub mod flood;
 pub mod gas;

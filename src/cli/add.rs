@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use alloy::primitives::Address;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use popos_apps::{
     execution::{ExecutionClient, checker_code},
     flags::SourceRpc,
     messages::{Inbound, Place, Route, gateway_code},
 };
-use popos_ethereum::EthereumVerifier;
+use popos_chains::{Chain, any_binding, ethereum_binding};
 use popos_runtime::{
     cli::{
         options::{self, Account, Destination},
@@ -57,7 +57,7 @@ impl Command {
     pub async fn run(self) -> Result<()> {
         match self {
             Self::Checker { destination, account } => {
-                let (reader, mut sender) = destination.connect(&account, &EthereumVerifier)?;
+                let (reader, mut sender) = destination.connect(&account, any_binding)?;
                 let mut bridge = Bridge { path: destination.bridge, reader };
                 bridge.reader.read().await?;
                 BridgeFile::check_writable(&bridge.path)?;
@@ -70,7 +70,7 @@ impl Command {
 
 impl Gateways {
     async fn run(self) -> Result<()> {
-        let (reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
+        let (reader, mut sender) = self.destination.connect(&self.account, ethereum_binding)?;
         let (source, chain_id) = (self.source.open()?, reader.file.chain_id);
         let source_id = options::chain_id(&source.rpc).await?;
         ensure!(source_id != chain_id, "--rpc and --source-rpc are both on chain {chain_id}; check them");
@@ -88,7 +88,8 @@ impl Gateways {
                 found == source_id,
                 "{shown} is a bridge to chain {found}, not back to chain {source_id}"
             );
-            let reader = Reader::new(source.rpc.clone(), file, Address::ZERO, &EthereumVerifier);
+            let binding = ethereum_binding(&file)?;
+            let reader = Reader::new(source.rpc.clone(), file, Address::ZERO, binding);
             reverse.insert(Bridge { path, reader }).check(&destination, &source_sender).await?;
         }
         if !source_sender.has_begun_any() {
@@ -140,15 +141,19 @@ impl Bridge {
     /// Deploys the checker, unless there is one.
     async fn checker(&mut self, sender: &mut Sender) -> Result<Address> {
         let BridgeFile { chain_id, address, checker, .. } = self.reader.file;
+        let code = match Chain::of(&self.reader.file)? {
+            Chain::Ethereum => checker_code(address),
+            Chain::Sui => popos_sui::events::checker_code(address),
+            Chain::Cardano => bail!(
+                "Cardano has no checker: proofs under its root of transactions are not checked on chain"
+            ),
+        };
         let checker = match checker {
             Some(_) => {
                 let (_, view) = self.reader.read().await?;
-                super::prove::checker(&self.reader.file, &view).await?
+                super::checker::find(&self.reader.file, &view).await?
             }
-            None => created(
-                &sender.land(Tx::new("deploy the checker", None, checker_code(address))).await?,
-                sender,
-            )?,
+            None => created(&sender.land(Tx::new("deploy the checker", None, code)).await?, sender)?,
         };
         print(format!("The checker on chain {chain_id} is at {checker}."))?;
         self.record(|file| file.checker = Some(checker))?;

@@ -13,12 +13,15 @@ use popos_runtime::cli::print;
 use serde::Serialize;
 
 use crate::bench::{
+    chains,
     clients::{self, Plan},
     flood, gas, verify,
 };
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// Gas and light clients on Sui, Cardano and Algorand, beside a client that verifies every handover
+    Chains(Chains),
     /// The paper's experiment: each light client against seven lying provers and one honest
     Clients(Clients),
     /// The real challenger against a flood of lies: what gets through, and its calls, memory and money
@@ -27,6 +30,19 @@ pub enum Command {
     Gas(Gas),
     /// How fast handovers verify, and the bots' memory and time on a long chain
     Verify(Verify),
+}
+
+#[derive(clap::Args)]
+pub struct Chains {
+    /// Also measure the recordings in this folder's sui/testnet, cardano and algorand
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// The light clients' latency, there and back
+    #[arg(long, value_name = "DURATION", default_value = "40ms", value_parser = input::duration)]
+    round_trip: Duration,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
 }
 
 #[derive(clap::Args)]
@@ -109,11 +125,19 @@ pub struct Clients {
 impl Command {
     pub async fn run(self) -> Result<()> {
         match self {
+            Self::Chains(args) => args.run().await,
             Self::Clients(args) => args.run().await,
             Self::Flood(args) => args.run().await,
             Self::Gas(args) => args.run().await,
             Self::Verify(args) => args.run().await,
         }
+    }
+}
+
+impl Chains {
+    async fn run(self) -> Result<()> {
+        warn_if_debug();
+        show(&chains::run(self.data.as_deref(), self.round_trip).await?, self.json)
     }
 }
 

@@ -2,31 +2,35 @@
 
 use std::path::PathBuf;
 
-use alloy::primitives::{Address, B256};
-use anyhow::{Context, Result, ensure};
-use popos_beacon::LIMITS;
+use alloy::primitives::Address;
+use anyhow::{Context, Result, bail, ensure};
+use popos_cardano::{CardanoCheckpoint, MithrilFeed};
+use popos_chains::Chain;
 use popos_core::{
     game::{Terms, costs, review},
     input,
     show::show_time,
-    units::{Seconds, Timestamp},
+    source::{Calendar, SlotClock},
+    units::Seconds,
 };
-use popos_ethereum::{
-    flags::Beacons,
-    source::{self, Origin},
-};
+use popos_ethereum::source;
 use popos_runtime::{
     cli::{
-        options::{self, Account, Rpcs},
+        options::{self, Account, Rpcs, Sources},
         print,
     },
     destination::{BridgeFile, View},
+    follow::{Location, find_checkpoint},
 };
+use popos_sui::{SuiCheckpoint, SuiFeed};
 use tracing::{info, warn};
 
-use crate::deploy::{Deployment, check_precompiles};
+use super::network::{Network, Start};
+use crate::deploy::{Deployment, Plan, check_precompiles};
 
-const DAY: u128 = 24 * 3600;
+const NO_ALGORAND: &str =
+    "no transaction has the gas for a state proof of Algorand; use `popos prover` and `popos sync`";
+const MILLIETHER: u128 = 10u128.pow(15);
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -34,13 +38,9 @@ pub struct Args {
     #[command(flatten)]
     rpcs: Rpcs,
     #[command(flatten)]
-    beacons: Beacons,
-    /// mainnet, sepolia, hoodi, or the path of another network's config.yaml
-    #[arg(long, env = "POPOS_NETWORK", value_name = "NAME|CONFIG.yaml")]
-    network: String,
-    /// The root of a finalized beacon block that you trust
-    #[arg(long, env = "POPOS_CHECKPOINT", value_name = "ROOT", value_parser = input::hash)]
-    checkpoint: B256,
+    sources: Sources,
+    #[command(flatten)]
+    start: Start,
     /// Where to write the bridge file
     #[arg(long, value_name = "FILE", default_value = "bridge.json")]
     out: PathBuf,
@@ -59,15 +59,15 @@ struct Choices {
     /// Each side's time for a whole game
     #[arg(long, value_name = "DURATION", default_value = "4h", value_parser = input::seconds)]
     clock: Seconds,
-    /// How old a header may be when it is claimed, or `none`
-    #[arg(long, value_name = "DURATION", default_value = "1d", value_parser = max_age)]
-    max_age: Seconds,
-    /// What a claim stakes
-    #[arg(long, value_name = "AMOUNT", default_value = "1eth", value_parser = input::amount)]
-    collateral: u128,
-    /// What a challenge stakes
-    #[arg(long, value_name = "AMOUNT", default_value = "0.05eth", value_parser = input::amount)]
-    bond: u128,
+    /// How old a header may be when it is claimed, or `none` [default: 1d, and an epoch more on Cardano]
+    #[arg(long, value_name = "DURATION", value_parser = max_age)]
+    max_age: Option<Seconds>,
+    /// What a claim stakes [default: 1eth, and 3eth on Cardano]
+    #[arg(long, value_name = "AMOUNT", value_parser = input::amount)]
+    collateral: Option<u128>,
+    /// What a challenge stakes [default: 0.05eth; on Sui 0.08eth, and on Cardano 0.3eth]
+    #[arg(long, value_name = "AMOUNT", value_parser = input::amount)]
+    bond: Option<u128>,
     /// What the reward pool, while it has money, pays for a day of source slots
     #[arg(long, value_name = "AMOUNT", default_value = "0.01eth", value_parser = input::amount)]
     reward: u128,
@@ -87,67 +87,127 @@ struct Choices {
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let (rpc, sources, network) =
-            (self.rpcs.open()?, self.beacons.open()?, source::network(&self.network)?);
+        let (rpc, locations, network) = (self.rpcs.open()?, self.sources.locations()?, self.start.network()?);
+        let chain = chain_of(&network)?;
+        ensure!(
+            chain == Chain::Ethereum || self.choices.steward.is_none(),
+            "--steward is only for a bridge from Ethereum: no other verifier has a table of forks"
+        );
         let chain_id = options::chain_id(&rpc).await?;
         BridgeFile::check_writable(&self.out)?;
         let mut sender = self.account.command_sender(&rpc, chain_id, &self.out)?;
-        check_precompiles(&rpc).await?;
+        check_precompiles(&rpc, chain).await?;
         let view = View::best(&rpc, chain_id).await?;
 
-        let origin = Origin::find(&sources, &network, self.checkpoint, view.head.timestamp.0).await?;
-        let began = Timestamp(origin.slot_clock.time_of(origin.header.slot));
+        let plan = self.plan(&network, locations, &view).await?;
+        let began = plan.terms.calendar().time_of_header(&plan.checkpoint);
         ensure!(
             began <= view.head.timestamp,
             "the checkpoint is from {}, and the chain's latest block from {}; check --network and --rpc",
             show_time(began),
             show_time(view.head.timestamp)
         );
-        let deployment = self.choices.deployment(origin);
-        let (timelock, gas_price) =
-            (deployment.steward.map(|(_, timelock)| Seconds(timelock.into())), view.gas_price().await?);
-        review(&deployment.terms, timelock, gas_price)?.iter().for_each(|warning| warn!("{warning}"));
-        deployment.check(&rpc, &view, &sender).await?;
+        let timelock = self.choices.steward.map(|_| Seconds(self.choices.timelock.into()));
+        review(&plan.terms, timelock, view.gas_price().await?)?.iter().for_each(|warning| warn!("{warning}"));
+        plan.check(&rpc, &view, &sender).await?;
 
-        let file = deployment.send(&rpc, chain_id, &mut sender).await?;
+        let file = plan.send(&rpc, chain_id, &mut sender).await?;
         let address = file.address;
         let kept = file
             .save(&self.out)
             .with_context(|| format!("the bridge is at {address}, but its file is not saved"))?;
         kept.inspect(|kept| info!("the file that was there is kept as {}", kept.display()));
-        let slot = deployment.checkpoint.slot;
+        let slot = plan.checkpoint.slot;
         print(format!(
             "The bridge is at {address} on chain {chain_id}, from slot {slot}. Wrote {}.",
             self.out.display()
         ))?;
         sender.finish()
     }
+
+    /// Asks the sources for the checkpoint's header and committee.
+    async fn plan(&self, network: &Network, locations: Vec<Location>, view: &View) -> Result<Plan> {
+        let (id, chain) = (self.start.checkpoint, chain_of(network)?);
+        let terms = |slot_clock| self.choices.terms(chain, slot_clock, network.default_max_age());
+        let origin = match network {
+            Network::Beacon(network) => {
+                let origin =
+                    source::Origin::find(&open(locations), network, id.hash, view.head.timestamp.0).await?;
+                let deployment = Deployment {
+                    terms: terms(origin.slot_clock),
+                    forks: origin.forks,
+                    checkpoint: origin.header,
+                    committee: origin.committee.root(),
+                    steward: self.choices.steward.map(|steward| (steward, self.choices.timelock)),
+                };
+                return Ok(deployment.plan());
+            }
+            Network::Cardano(network) => {
+                let checkpoint = CardanoCheckpoint { network: *network, hash: id.hash };
+                let (anchor, _) = find_checkpoint::<MithrilFeed>(&open(locations), &checkpoint, id).await?;
+                popos_cardano::origin(&checkpoint, &anchor)?
+            }
+            Network::Sui => {
+                let (anchor, _) =
+                    find_checkpoint::<SuiFeed>(&open(locations), &SuiCheckpoint(id.hash), id).await?;
+                popos_sui::origin(id.hash, &anchor)?
+            }
+            Network::Algorand => bail!(NO_ALGORAND),
+        };
+        origin.largest_proof.check(view.head.gas_limit)?;
+        if origin.largest_proof.gas > chain.binding().limits().worst_defence_gas {
+            warn!(
+                "a defence by this committee can take more gas than the bots keep money for; fund them amply"
+            );
+        }
+        Ok(Plan {
+            chain,
+            verifier_code: origin.verifier_code,
+            forks: None,
+            bridge_bytecode: origin.bridge_bytecode,
+            terms: terms(origin.slot_clock),
+            checkpoint_id: id.hash,
+            checkpoint: origin.header,
+            committee: origin.committee,
+        })
+    }
 }
 
 impl Choices {
-    fn deployment(&self, origin: Origin) -> Deployment {
-        let seconds_per_slot = u128::from(origin.slot_clock.seconds_per_slot);
-        let terms = Terms {
-            slot_clock: origin.slot_clock,
-            limits: LIMITS,
+    fn terms(&self, chain: Chain, slot_clock: SlotClock, default_max_age: Seconds) -> Terms {
+        // Each bond pays for the chain's worst-case defence at 27 gwei or more.
+        let (collateral, bond) = match chain {
+            Chain::Ethereum => (1000, 50),
+            Chain::Sui => (1000, 80),
+            Chain::Cardano => (3000, 300),
+        };
+        let limits = chain.binding().limits();
+        Terms {
+            slot_clock,
+            limits,
             window: self.window,
             clock: self.clock,
-            max_age: self.max_age,
-            collateral: self.collateral,
-            bond: self.bond,
-            reward_per_slot: self.reward.saturating_mul(seconds_per_slot).div_ceil(DAY),
+            max_age: self.max_age.unwrap_or(default_max_age),
+            collateral: self.collateral.unwrap_or(collateral * MILLIETHER),
+            bond: self.bond.unwrap_or(bond * MILLIETHER),
+            reward_per_slot: Calendar::new(slot_clock, limits).share_of_slot(self.reward),
             levels: self.levels,
             instant: self.instant,
-        };
-        let steward = self.steward.map(|steward| (steward, self.timelock));
-        Deployment {
-            forks: origin.forks,
-            terms,
-            checkpoint: origin.header,
-            committee: origin.committee.root(),
-            steward,
         }
     }
+}
+
+fn chain_of(network: &Network) -> Result<Chain> {
+    Ok(match network {
+        Network::Beacon(_) => Chain::Ethereum,
+        Network::Sui => Chain::Sui,
+        Network::Cardano(_) => Chain::Cardano,
+        Network::Algorand => bail!(NO_ALGORAND),
+    })
+}
+
+fn open<F: From<Location>>(locations: Vec<Location>) -> Vec<F> {
+    locations.into_iter().map(F::from).collect()
 }
 
 pub fn max_age(text: &str) -> Result<Seconds> {

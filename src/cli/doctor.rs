@@ -5,16 +5,17 @@ use std::path::PathBuf;
 use alloy::primitives::B256;
 use anyhow::{Result, ensure};
 use popos_apps::flags::SourceRpc;
+use popos_chains::Chain;
 use popos_core::{input, units::Seconds};
-use popos_ethereum::{flags::Beacons, source};
 use popos_runtime::{
     cli::{
-        options::{Account, Rpcs},
+        options::{Account, Rpcs, Sources},
         print,
     },
     destination::BridgeFile,
 };
 
+use super::network::Network;
 use crate::doctor::{self, Settings};
 
 #[derive(clap::Args)]
@@ -26,7 +27,7 @@ pub struct Args {
     #[command(flatten)]
     rpcs: Rpcs,
     #[command(flatten)]
-    beacons: Beacons,
+    sources: Sources,
     #[command(flatten)]
     source: SourceRpc,
     /// Before there is a bridge: the network that `popos deploy` will be given
@@ -50,13 +51,17 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let (rpc, sources) = (self.rpcs.open()?, self.beacons.open()?);
+        let (rpc, sources) = (self.rpcs.open()?, self.sources.open()?);
         let source_node = self.source.is_given().then(|| self.source.open()).transpose()?;
         let key = &self.account.key;
         let account = key.is_given().then(|| key.load().map(|key| key.address()));
+        let bridge = self.bridge_file()?;
+        if let Some(file) = &bridge {
+            Chain::of(file)?.require_ethereum("popos doctor")?;
+        }
         let settings = Settings {
-            bridge: self.bridge_file()?,
-            network: self.network.as_deref().map(source::network).transpose()?,
+            bridge,
+            network: self.network.as_deref().map(|name| Network::named(name)?.beacon()).transpose()?,
             checkpoint: self.checkpoint,
             account: account.map(|loaded| loaded.map_err(|error| format!("{error:#}"))),
             max_fee: self.account.max_fee,

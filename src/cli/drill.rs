@@ -1,20 +1,26 @@
 //! `popos drill`.
 
 use anyhow::{Context, Result, bail, ensure};
+use popos_chains::{AnySource, Chain, any_binding};
 use popos_core::{input, show::show_amount, units::Period};
-use popos_ethereum::{EthereumSource, EthereumVerifier, flags::Beacons};
 use popos_relayer::Defences;
 use popos_runtime::{
     bot::Role,
-    cli::bot::{BotOptions, Connection},
+    cli::{
+        bot::{BotOptions, Connection},
+        options::Sources,
+    },
     destination::BridgeFile,
 };
 use tracing::warn;
 
-use crate::drill::{
-    EthereumForger,
-    role::{Drill, Exercise, Flooder, Judged},
-    strategy::Lie,
+use crate::{
+    devnet::{cardano::Pools, sui::Validators},
+    drill::{
+        CertificateForger, EthereumForger, Forger,
+        role::{Drill, Exercise, Flooder, Judged},
+        strategy::Lie,
+    },
 };
 
 /// Those of anvil, Hardhat, Ganache and `geth --dev`. A URL on loopback says nothing: it may be a real node.
@@ -38,19 +44,19 @@ pub struct Args {
     #[arg(long)]
     yes: bool,
     #[command(flatten)]
-    beacons: Beacons,
+    sources: Sources,
     #[command(flatten)]
     bot: BotOptions,
 }
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let nodes = self.beacons.open()?;
-        let (mut connection, data) = self.bot.connect("drill", &EthereumVerifier)?;
+        let locations = self.sources.locations()?;
+        let (mut connection, data) = self.bot.connect("drill", any_binding)?;
         let tells_lies = self.harass.is_none();
         connection.reader.interest.peaks = tells_lies;
-        let BridgeFile { chain_id, address: bridge, checkpoint, .. } = connection.reader.file;
-        let source = EthereumSource::new(nodes, Vec::new(), checkpoint);
+        let BridgeFile { chain_id, address: bridge, .. } = connection.reader.file;
+        let source = AnySource::new(&connection.reader.file, locations, Vec::new())?;
         let ((terms, _), is_local) = (connection.reader.terms().await?, LOCAL_CHAINS.contains(&chain_id));
 
         let (collateral, bond) = (show_amount(terms.collateral), show_amount(terms.bond));
@@ -70,7 +76,8 @@ impl Args {
             );
         }
 
-        let (forger, defences) = (&EthereumForger, Defences::open(&data, &EthereumVerifier)?);
+        let forger = forger(Chain::of(&connection.reader.file)?)?;
+        let defences = Defences::open(&data, connection.reader.binding)?;
         match (self.flood, self.lie) {
             (Some(count), _) => {
                 let flooder = Flooder::new(count as u64, is_local, bridge, forger, defences, &data);
@@ -95,7 +102,7 @@ impl Args {
     async fn run_liar(
         &self,
         connection: Connection,
-        source: EthereumSource,
+        source: AnySource,
         liar: Judged<impl Role>,
     ) -> Result<()> {
         let outcome = liar.outcome();
@@ -106,6 +113,15 @@ impl Args {
         }
         outcome.require_defeat()
     }
+}
+
+/// The chain's forger, which lasts as long as the process. No simulated chain draws its committee.
+fn forger(chain: Chain) -> Result<&'static dyn Forger> {
+    Ok(match chain {
+        Chain::Ethereum => &EthereumForger,
+        Chain::Sui => Box::leak(Box::new(CertificateForger(Validators::draw(u64::MAX, 4)?))),
+        Chain::Cardano => Box::leak(Box::new(CertificateForger(Pools::small(u64::MAX)?))),
+    })
 }
 
 pub fn lie(text: &str) -> Result<Lie> {

@@ -14,8 +14,8 @@ use popos_apps::{
         progress::{self, MAX_GAS, Stage},
     },
 };
+use popos_chains::ethereum_binding;
 use popos_core::{game::Snapshot, input, show::show_time};
-use popos_ethereum::EthereumVerifier;
 use popos_runtime::{
     cli::{
         options::{Account, Destination},
@@ -105,7 +105,7 @@ impl Send {
 
 impl Deliver {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, ethereum_binding)?;
         let (snapshot, view) = reader.read().await?;
         let inbound = Inbound::find(&view, Inbound::place(&reader.file)?).await?;
         let node = self.source.open_for(inbound.route).await?;

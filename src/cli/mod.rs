@@ -2,12 +2,15 @@
 
 mod add;
 mod bench;
+mod checker;
 mod deploy;
 mod doctor;
 mod drill;
 mod message;
 mod money;
+mod network;
 mod prove;
+mod prove_event;
 mod prover;
 mod rpc;
 mod status;
@@ -21,7 +24,7 @@ use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
 use popos_runtime::cli::{config, options::Common, print, run};
 
-/// An optimistic bridge that brings finalized Ethereum headers to EVM chains.
+/// An optimistic bridge that brings finalized headers of Ethereum, Sui and Cardano to EVM chains.
 #[derive(Parser)]
 #[command(name = "popos", version)]
 struct Popos {
@@ -60,7 +63,7 @@ enum Command {
     /// Keep the fork table ahead of the source chain
     #[command(subcommand)]
     Steward(steward::Command),
-    /// Serve light clients, from a beacon source
+    /// Serve light clients, from a source chain's nodes
     Prover(prover::Args),
     /// Find the latest finalized header through untrusted provers
     Sync(sync::Args),
@@ -124,7 +127,7 @@ impl Command {
 }
 
 pub fn popos() -> ExitCode {
-    let (Popos { command, common }, file) = config::parse(popos_ethereum::flags::check_value);
+    let (Popos { command, common }, file) = config::parse(network::check_value);
     run(&common, &file, command.run())
 }
 

@@ -5,20 +5,20 @@ use alloy::{
     sol_types::SolCall,
 };
 use anyhow::{Result, ensure};
+use popos_chains::any_binding;
 use popos_core::{
     game::{ClaimSeat, Hold, Move, Snapshot, Stake},
     input,
     show::{show_amount, show_time},
     units::Period,
 };
-use popos_ethereum::EthereumVerifier;
 use popos_runtime::{
     cli::{
         options::{Account, Destination},
         print,
     },
     destination::{
-        Tx,
+        Reader, Tx,
         abi::{self, Bridge},
     },
 };
@@ -55,12 +55,12 @@ pub struct Alarm {
 
 impl Withdraw {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding)?;
         let (mut snapshot, view) = reader.read().await?;
         let block = view.head.number;
         for (alarm, _) in snapshot.clone().my_stakes().filter(|(_, stake)| *stake == Stake::Reclaimable) {
             let reclaim = Move::ReclaimStake { alarm: alarm.number };
-            sender.land_after(block, transaction(&reclaim, &snapshot, reader.file.address)).await?;
+            sender.land_after(block, transaction(&reclaim, &snapshot, &reader)).await?;
             snapshot.credit += U256::from(snapshot.terms.bond);
         }
         if snapshot.credit.is_zero() {
@@ -81,7 +81,7 @@ impl Withdraw {
 impl Fund {
     pub async fn run(self) -> Result<()> {
         ensure!(self.amount > 0, "the amount must be more than zero");
-        let (mut reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding)?;
         let (snapshot, _) = reader.read().await?;
         ensure!(snapshot.terms.reward_per_slot > 0, "this bridge pays no reward, so its pool takes no money");
         let fund =
@@ -101,14 +101,14 @@ impl Fund {
 
 impl Alarm {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding)?;
         // No claim is read first: the alarm needs none, and a flood of them must not delay it.
         let (terms, has_alarm) = reader.terms().await?;
         ensure!(
             has_alarm,
             "this bridge has no alarm; run popos-challenger, which disputes each lie in a game"
         );
-        let (data, value) = abi::encode_move(&Move::RaiseAlarm, &terms, sender.address(), &EthereumVerifier);
+        let (data, value) = abi::encode_move(&Move::RaiseAlarm, &terms, sender.address(), reader.binding);
         let alarm = Tx::new(Move::RaiseAlarm.describe(Period(0)), Some(reader.file.address), data);
         let alarm = Tx { value, ..alarm };
         let is_resumed = sender.has_begun(&alarm);
@@ -148,7 +148,7 @@ fn describe_alarm(snapshot: &Snapshot) -> String {
     text
 }
 
-fn transaction(step: &Move, snapshot: &Snapshot, bridge: Address) -> Tx {
-    let (data, value) = abi::encode_move(step, &snapshot.terms, snapshot.me, &EthereumVerifier);
-    Tx { value, ..Tx::new(step.describe(snapshot.first_period), Some(bridge), data) }
+fn transaction(step: &Move, snapshot: &Snapshot, reader: &Reader) -> Tx {
+    let (data, value) = abi::encode_move(step, &snapshot.terms, snapshot.me, reader.binding);
+    Tx { value, ..Tx::new(step.describe(snapshot.first_period), Some(reader.file.address), data) }
 }

@@ -10,14 +10,14 @@ use popos_apps::{
     flags::SourceRpc,
     messages::explain,
 };
+use popos_chains::ethereum_binding;
 use popos_core::input;
-use popos_ethereum::EthereumVerifier;
 use popos_runtime::{
     cli::{
         options::{Account, Destination},
         print,
     },
-    destination::{BridgeFile, Tx, View},
+    destination::{Tx, View},
 };
 use serde_json::{Value, json};
 
@@ -47,6 +47,8 @@ pub enum Command {
     Transaction(Item),
     /// A block's header
     Block(At),
+    /// An event of a transaction on Sui
+    Event(super::prove_event::Args),
 }
 
 #[derive(clap::Args)]
@@ -97,6 +99,7 @@ struct Reached {
 impl Command {
     pub async fn run(self) -> Result<()> {
         match self {
+            Self::Event(args) => args.run().await,
             Self::Block(At { block, options }) => {
                 let reached = options.reach(block).await?;
                 let call = Checker::blockHeaderCall { proof: reached.proof(Vec::new()) };
@@ -153,9 +156,9 @@ impl Item {
 impl Options {
     async fn reach(&self, block: Option<u64>) -> Result<Reached> {
         let (node, mut reader) =
-            (self.source.open()?, self.destination.reader(Address::ZERO, &EthereumVerifier)?);
+            (self.source.open()?, self.destination.reader(Address::ZERO, ethereum_binding)?);
         let (snapshot, mut view) = reader.read().await?;
-        let (checker, chain_id) = (checker(&reader.file, &view).await?, reader.file.chain_id);
+        let (checker, chain_id) = (super::checker::find(&reader.file, &view).await?, reader.file.chain_id);
         let mut sender = self
             .remember
             .then(|| self.account.command_sender(&reader.rpc, chain_id, &self.destination.bridge))
@@ -229,14 +232,6 @@ impl Reached {
             .map_err(explain)
             .context("the checker did not confirm the proof")
     }
-}
-
-/// The file's checker, if it is that of the file's bridge.
-pub async fn checker(file: &BridgeFile, view: &View) -> Result<Address> {
-    let checker = file.checker.context("the bridge file names no checker; run `popos add checker`")?;
-    let wrong = || format!("{checker} is not this bridge's checker; check the bridge file");
-    ensure!(view.call(checker, Checker::headersCall {}).await.with_context(wrong)? == file.address, wrong());
-    Ok(checker)
 }
 
 fn slot(text: &str) -> Result<B256> {

@@ -3,17 +3,29 @@
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Result, bail};
-use popos_core::{source::History, units::Period};
-use popos_ethereum::{flags::Beacons, source};
-use popos_runtime::cli::options;
-use tokio::sync::watch;
+use popos_algorand::{AlgorandCheckpoint, AlgorandFeed};
+use popos_cardano::{CardanoCheckpoint, MithrilFeed};
+use popos_core::{
+    source::{Checkpoint, Evidence, History},
+    units::Period,
+};
+use popos_runtime::{
+    cli::options::{self, Sources},
+    follow::Feed,
+};
+use popos_sui::{SuiCheckpoint, SuiFeed};
+use tokio::{net::TcpListener, sync::watch};
 use tracing::{info, warn};
 
-use super::{drill, sync::Start};
+use super::{
+    drill,
+    network::{Network, Start},
+};
 use crate::{
     client::unix_time,
+    devnet::{Forgery, algorand::Accounts, cardano::Pools, sui::Validators},
     drill::strategy::Lie,
-    prover::{self, Liar, Prover},
+    prover::{self, Archive, CertificateProver, Liar, Prover},
 };
 
 const POLL: Duration = Duration::from_secs(6);
@@ -22,7 +34,7 @@ const POLL: Duration = Duration::from_secs(6);
 #[group(skip)]
 pub struct Args {
     #[command(flatten)]
-    beacons: Beacons,
+    sources: Sources,
     #[command(flatten)]
     start: Start,
     /// Where to answer clients; a port alone is one on loopback
@@ -43,13 +55,31 @@ impl Args {
     }
 
     async fn serve(self) -> Result<()> {
-        let (sources, network) = (self.beacons.open()?, source::network(&self.start.network)?);
-        let listener = options::listen(self.listen).await?;
-        let mut prover = Prover::new(&network, sources, self.start.checkpoint, unix_time()).await?;
+        let (network, hash) = (self.start.network()?, self.start.checkpoint.hash);
+        // The period that is lied about is the seed of the liar's committee.
+        let seed = !self.lie.unwrap_or_default().0;
+        match network {
+            Network::Beacon(network) => self.serve_beacon(&network).await,
+            Network::Sui => {
+                self.serve_certified::<SuiFeed>(SuiCheckpoint(hash), Validators::draw(seed, 4)?).await
+            }
+            Network::Cardano(network) => {
+                self.serve_certified::<MithrilFeed>(CardanoCheckpoint { network, hash }, Pools::small(seed)?)
+                    .await
+            }
+            Network::Algorand => {
+                self.serve_certified::<AlgorandFeed>(AlgorandCheckpoint(hash), Accounts::draw(seed)).await
+            }
+        }
+    }
+
+    async fn serve_beacon(&self, network: &popos_beacon::Network) -> Result<()> {
+        let (sources, listener) = (self.sources.open()?, options::listen(self.listen).await?);
+        let mut prover = Prover::new(network, sources, self.start.checkpoint.hash, unix_time()).await?;
         let mut liar = self.lie.map(|period| (Liar::new(prover.history().forks().clone(), period.0), period));
         let mut archive = |prover: &Prover| match &mut liar {
-            Some((liar, period)) => liar.splice(&prover.archive()?, *period).map(Arc::new),
-            None => prover.archive().map(Arc::new),
+            Some((liar, period)) => liar.splice(&prover.archive()?, *period),
+            None => prover.archive(),
         };
 
         // A source that fails part of the way still leaves something to serve.
@@ -57,28 +87,63 @@ impl Args {
             Err(error) if prover.history().latest_finality().is_none() => return Err(error),
             outcome => log_change(None, outcome),
         };
-        let (served, receiver) = watch::channel(archive(&prover)?);
+        let served = self.publish(listener, archive(&prover)?)?;
+        loop {
+            tokio::time::sleep(POLL).await;
+            let followed = prover.follow(unix_time()).await;
+            let published = archive(&prover).map(|archive| replace(&served, archive));
+            trouble = log_change(trouble, followed.and(published));
+        }
+    }
+
+    async fn serve_certified<F: Feed>(
+        &self,
+        checkpoint: F::Checkpoint,
+        liar: impl Forgery<Verifier = <F::Checkpoint as Checkpoint>::Verifier>,
+    ) -> Result<()> {
+        let (feeds, listener) = (self.sources.open::<F>()?, options::listen(self.listen).await?);
+        let prover = CertificateProver::start(feeds, &checkpoint, self.start.checkpoint, POLL).await?;
+        let archive = || match self.lie {
+            Some(period) => prover::splice(&prover.archive()?, &liar, period),
+            None => prover.archive(),
+        };
+
+        let mut slot = prover.latest_slot();
+        let (served, mut trouble) = (self.publish(listener, archive()?)?, None);
+        loop {
+            let is_new = std::mem::replace(&mut slot, prover.latest_slot()) != slot;
+            let published = if is_new { archive().map(|archive| replace(&served, archive)) } else { Ok(()) };
+            trouble = log_change(trouble, prover.check().and(published));
+            tokio::time::sleep(POLL).await;
+        }
+    }
+
+    /// Starts to answer clients from this archive, and from whichever replaces it.
+    fn publish<C: Checkpoint>(
+        &self,
+        listener: TcpListener,
+        archive: Archive<C>,
+    ) -> Result<watch::Sender<Arc<Archive<C>>>> {
         if let Some(period) = self.lie {
             warn!("this prover lies about every committee from period {period} on");
         }
         info!("serving light clients on http://{}", listener.local_addr()?);
+        log_header(&archive);
+        let (served, receiver) = watch::channel(Arc::new(archive));
         tokio::spawn(axum::serve(listener, prover::router(receiver)).into_future());
-
-        let mut logged = None;
-        loop {
-            let (slot, period) = {
-                let served = served.borrow();
-                (served.finality_proof.finalized.slot, served.last_period().0)
-            };
-            if logged.replace(slot) != Some(slot) {
-                info!(slot, period, "finalized");
-            }
-            tokio::time::sleep(POLL).await;
-            let followed = prover.follow(unix_time()).await;
-            let published = archive(&prover).map(|archive| drop(served.send_replace(archive)));
-            trouble = log_change(trouble, followed.and(published));
-        }
+        Ok(served)
     }
+}
+
+fn replace<C: Checkpoint>(served: &watch::Sender<Arc<Archive<C>>>, archive: Archive<C>) {
+    if archive.finality_proof.finalized_slot() != served.borrow().finality_proof.finalized_slot() {
+        log_header(&archive);
+    }
+    served.send_replace(Arc::new(archive));
+}
+
+fn log_header<C: Checkpoint>(archive: &Archive<C>) {
+    info!(slot = archive.finality_proof.finalized_slot().0, period = archive.last_period().0, "finalized");
 }
 
 /// Warns of an error once, however long it lasts.

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result, ensure};
+use popos_beacon::light::BeaconCheckpoint;
 use popos_core::units::Seconds;
 use popos_runtime::{cli::options, net::Rpc};
 use tokio::sync::watch;
@@ -40,7 +41,8 @@ impl Args {
     }
 
     async fn serve(self) -> Result<()> {
-        let mut client = self.client.open(self.max_age)?;
+        let (network, root) = (self.client.start.network()?.beacon()?, self.client.start.checkpoint.hash);
+        let mut client = self.client.open(BeaconCheckpoint { network, root }, self.max_age)?;
         ensure!(client.settings().checkpoint.network.chain_id.is_some(), NO_CHAIN_ID);
         let upstream = Rpc::new(&self.execution_rpc)?;
         let listener = options::listen(self.listen).await?;

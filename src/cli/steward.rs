@@ -3,9 +3,10 @@
 use alloy::sol_types::SolCall;
 use anyhow::{Context, Result, bail, ensure};
 use popos_beacon::Genesis;
+use popos_chains::ethereum_binding;
 use popos_core::{game::Snapshot, show::show_time, units::Timestamp};
 use popos_ethereum::{
-    EthereumVerifier, source,
+    source,
     verifier::{Verifier, forks, forks_at},
 };
 use popos_runtime::{
@@ -51,7 +52,7 @@ impl Command {
 impl Steward {
     /// Also returns the number of the block that was read.
     async fn connect(&self) -> Result<(Reader, Sender, Snapshot, u64)> {
-        let (mut reader, sender) = self.destination.connect(&self.account, &EthereumVerifier)?;
+        let (mut reader, sender) = self.destination.connect(&self.account, ethereum_binding)?;
         let (snapshot, view) = reader.read().await?;
         let steward = view.call(reader.verifier()?, Verifier::STEWARDCall {}).await?;
         ensure!(!steward.is_zero(), "this bridge has no steward, so its fork table cannot change");

@@ -1,21 +1,25 @@
-//! `popos sync`, and the flags that it shares with `popos rpc` and `popos prover`.
+//! `popos sync`, and the flags that it shares with `popos rpc`.
 
 use std::time::Duration;
 
-use alloy::primitives::B256;
 use anyhow::{Result, bail};
 use clap::ValueEnum;
+use popos_algorand::AlgorandCheckpoint;
 use popos_beacon::light::BeaconCheckpoint;
+use popos_cardano::CardanoCheckpoint;
 use popos_core::{
     input,
-    source::Header,
+    source::{Checkpoint, Header},
     units::{Seconds, Timestamp},
 };
-use popos_ethereum::source;
 use popos_runtime::cli::print;
+use popos_sui::SuiCheckpoint;
 use serde::Serialize;
 
-use super::deploy::max_age;
+use super::{
+    deploy::max_age,
+    network::{Network, Start},
+};
 use crate::client::{Client, Method, Settings, Standing};
 
 /// What a prover has for each reply.
@@ -26,23 +30,12 @@ const TIMEOUT: Duration = Duration::from_secs(20);
 pub struct Args {
     #[command(flatten)]
     client: ClientOptions,
-    /// How old the header may be, or `none`
-    #[arg(long, value_name = "DURATION", default_value = "1d", value_parser = max_age)]
-    max_age: Seconds,
+    /// How old the header may be, or `none`. Algorand's have no age [default: 1d, and an epoch more on Cardano]
+    #[arg(long, value_name = "DURATION", value_parser = max_age)]
+    max_age: Option<Seconds>,
     /// Print JSON
     #[arg(long)]
     json: bool,
-}
-
-/// Where trust starts.
-#[derive(clap::Args)]
-pub struct Start {
-    /// mainnet, sepolia, hoodi, or the path of another network's config.yaml
-    #[arg(long, env = "POPOS_NETWORK", value_name = "NAME|CONFIG.yaml")]
-    pub network: String,
-    /// The root of a finalized beacon block that you trust. A client and its provers must have the same
-    #[arg(long, env = "POPOS_CHECKPOINT", value_name = "ROOT", value_parser = input::hash)]
-    pub checkpoint: B256,
 }
 
 #[derive(clap::Args)]
@@ -51,7 +44,7 @@ pub struct ClientOptions {
     #[arg(long, value_name = "CLIENT", default_value = "superlight", ignore_case = true)]
     client: Kind,
     #[command(flatten)]
-    start: Start,
+    pub start: Start,
     /// The provers, one of which must be honest
     #[arg(long, required = true, env = "POPOS_PROVER", value_name = "URL", num_args = 1..)]
     #[arg(value_delimiter = ',', hide_env_values = true)]
@@ -86,15 +79,53 @@ struct Output<'a> {
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let report = self.client.open(self.max_age)?.sync().await;
+        let (network, hash) = (self.client.start.network()?, self.client.start.checkpoint.hash);
+        let max_age = self.max_age.unwrap_or(network.default_max_age());
+        match network {
+            Network::Beacon(network) => {
+                self.sync(
+                    BeaconCheckpoint { network, root: hash },
+                    max_age,
+                    ["slot", "beacon root", "execution block hash"],
+                )
+                .await
+            }
+            Network::Sui => {
+                self.sync(SuiCheckpoint(hash), max_age, ["slot", "checkpoint digest", "contents digest"])
+                    .await
+            }
+            Network::Cardano(network) => {
+                self.sync(
+                    CardanoCheckpoint { network, hash },
+                    max_age,
+                    ["slot", "signed message", "transactions root"],
+                )
+                .await
+            }
+            Network::Algorand => {
+                self.sync(
+                    AlgorandCheckpoint(hash),
+                    max_age,
+                    ["round", "message digest", "block headers root"],
+                )
+                .await
+            }
+        }
+    }
+
+    /// `names` are what the chain calls a header's three parts.
+    async fn sync<C: Checkpoint>(&self, checkpoint: C, max_age: Seconds, names: [&str; 3]) -> Result<()> {
+        let report = self.client.open(checkpoint, max_age)?.sync().await;
         if self.json {
             let output = Output { header: report.outcome.ok(), provers: &report.provers };
             print(serde_json::to_string_pretty(&output)?)?;
         } else {
             if let Ok(Header { slot, beacon_root, execution_block_hash }) = report.outcome {
-                print(format_args!("slot                  {slot}"))?;
-                print(format_args!("beacon root           {beacon_root}"))?;
-                print(format_args!("execution block hash  {execution_block_hash}"))?;
+                let parts = [slot.to_string(), beacon_root.to_string(), execution_block_hash.to_string()];
+                names
+                    .iter()
+                    .zip(parts)
+                    .try_for_each(|(name, part)| print(format_args!("{name:<22}{part}")))?;
             }
             report.provers.iter().try_for_each(|prover| print(format_args!("prover {prover}")))?;
         }
@@ -103,7 +134,7 @@ impl Args {
 }
 
 impl ClientOptions {
-    pub fn open(&self, max_age: Seconds) -> Result<Client<BeaconCheckpoint>> {
+    pub fn open<C: Checkpoint>(&self, checkpoint: C, max_age: Seconds) -> Result<Client<C>> {
         let method = match (self.client, self.batch, self.degree) {
             (Kind::Linear, None, None) => Method::LINEAR,
             (Kind::Optimistic, None, None) => Method::OPTIMISTIC,
@@ -114,8 +145,6 @@ impl ClientOptions {
             (Kind::Superlight, Some(_), _) => bail!("the superlight client takes --degree, not --batch"),
             (_, _, Some(_)) => bail!("this client takes --batch, not --degree"),
         };
-        let checkpoint =
-            BeaconCheckpoint { network: source::network(&self.start.network)?, root: self.start.checkpoint };
         Client::new(
             Settings { checkpoint, method, max_age, timeout: TIMEOUT, at: self.at.map(Timestamp) },
             &self.prover,

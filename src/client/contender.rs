@@ -65,7 +65,7 @@ impl<'a, C: Checkpoint> Contender<'a, C> {
             let when = show_time(signed_at);
             return Err(Fate::Lied.because(format!("its header is signed in the future, at {when}")));
         }
-        if proof.finalized_slot() >= proof.signed_slot() {
+        if proof.finalized_slot() > proof.signed_slot() {
             return Err(Fate::Lied.because("its header is signed before it is made"));
         }
         let (first_period, last_period) =
@@ -165,7 +165,7 @@ impl<'a, C: Checkpoint> Contender<'a, C> {
 
     fn check_age(&self, grace: Seconds) -> Result<(), Fault> {
         let made_at = self.start.calendar.time_of(self.statement.finality_proof.finalized_slot());
-        if made_at < self.oldest - grace {
+        if self.start.calendar.tells_age() && made_at < self.oldest - grace {
             let when = show_time(made_at);
             return Err(
                 Fate::Stale.because(format!("its header dates from {when}, which --max-age rules out"))

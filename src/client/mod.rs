@@ -30,6 +30,8 @@ pub use report::{Failure, Fate, Report, Standing};
 use settings::DEFAULT_BATCH;
 pub use settings::{Method, Settings, unix_time};
 
+use crate::prover::wire::max_handovers;
+
 /// Time and memory grow with the number of provers.
 pub const MAX_PROVERS: usize = 64;
 
@@ -45,13 +47,8 @@ impl<C: Checkpoint> Client<C> {
     pub fn new(settings: Settings<C>, provers: &[impl AsRef<str>]) -> Result<Self> {
         settings.method.check()?;
         ensure!((1..=MAX_PROVERS).contains(&provers.len()), "give from 1 to {MAX_PROVERS} provers");
-        let remote = |url: &str| {
-            Ok(Remote::new(
-                Endpoint::new(url).context("bad --prover")?,
-                settings.timeout,
-                C::Evidence::MAX_BYTES,
-            ))
-        };
+        let remote =
+            |url: &str| Ok(Remote::new::<C>(Endpoint::new(url).context("bad --prover")?, settings.timeout));
         let remotes = provers.iter().map(|url| remote(url.as_ref())).collect::<Result<_>>()?;
         Ok(Self { settings, remotes, tree: None })
     }
@@ -120,6 +117,7 @@ async fn find<C: Checkpoint>(
         None => start(method, contenders).await?,
     };
     let batch = if let Method::Linear { batch } = method { batch } else { DEFAULT_BATCH };
+    let batch = batch.min(max_handovers::<C::Evidence>());
     let mut headers: Vec<Header> = Vec::new();
     for contender in contenders.iter().filter(|contender| contender.is_in()) {
         let Some(header) = linear::walk(&mut tree, contender, batch).await? else { continue };

@@ -22,12 +22,15 @@ pub struct Remote {
     endpoint: Endpoint,
     timeout: Duration,
     max_evidence_bytes: u64,
+    max_anchor_bytes: u64,
     requests: AtomicU64,
 }
 
 impl Remote {
-    pub fn new(endpoint: Endpoint, timeout: Duration, max_evidence_bytes: u64) -> Self {
-        Self { endpoint, timeout, max_evidence_bytes, requests: AtomicU64::new(0) }
+    /// A prover of the chain that `C` is a checkpoint of.
+    pub fn new<C: Checkpoint>(endpoint: Endpoint, timeout: Duration) -> Self {
+        let (max_evidence_bytes, max_anchor_bytes) = (C::Evidence::MAX_BYTES, C::MAX_ANCHOR_BYTES);
+        Self { endpoint, timeout, max_evidence_bytes, max_anchor_bytes, requests: AtomicU64::new(0) }
     }
 
     pub fn requests(&self) -> u64 {
@@ -69,7 +72,9 @@ impl Remote {
 
     async fn fetch(&self, request: Request) -> Result<Vec<u8>, Fault> {
         let (endpoint, route) = (
-            self.endpoint.limited_to(request.max_reply_bytes(self.max_evidence_bytes)).impatient(),
+            self.endpoint
+                .limited_to(request.max_reply_bytes(self.max_evidence_bytes, self.max_anchor_bytes))
+                .impatient(),
             request.route(),
         );
         let get = || {

@@ -7,8 +7,8 @@ use std::{
 
 use alloy::primitives::{B256, U256};
 use anyhow::{Context, Result, ensure};
+use popos_chains::any_binding;
 use popos_core::game::Snapshot;
-use popos_ethereum::EthereumVerifier;
 use popos_runtime::destination::{BridgeFile, Reader};
 use tempfile::TempDir;
 use tokio::process::Command;
@@ -114,12 +114,9 @@ impl Rig {
     }
 
     pub fn reader(&self, player: u8) -> Result<Reader> {
-        Ok(Reader::new(
-            self.anvil.rpc.clone(),
-            BridgeFile::load(&self.path("bridge.json"))?,
-            account(player).address(),
-            &EthereumVerifier,
-        ))
+        let file = BridgeFile::load(&self.path("bridge.json"))?;
+        let binding = any_binding(&file)?;
+        Ok(Reader::new(self.anvil.rpc.clone(), file, account(player).address(), binding))
     }
 
     /// The bridge as this player sees it.

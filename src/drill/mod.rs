@@ -3,12 +3,14 @@
 //! [`strategy`] decides on their moves and does no I/O, and [`role`] plays them in the runtime's loop. Both work on
 //! any source chain that has a [`Forger`].
 
+mod certified;
 mod ethereum;
 mod forger;
 mod ouroboros;
 pub mod role;
 pub mod strategy;
 
+pub use certified::CertificateForger;
 pub use ethereum::EthereumForger;
 pub use forger::Forger;
 pub use ouroboros::OuroborosForger;

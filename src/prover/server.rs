@@ -14,7 +14,7 @@ use tokio::sync::watch;
 
 use super::{
     Archive,
-    wire::{MAX_COMMITTEES, MAX_HANDOVERS, MAX_LEVELS, MEDIA_TYPE, Request, VERSION},
+    wire::{MAX_COMMITTEES, MAX_LEVELS, MEDIA_TYPE, Request, VERSION, max_handovers},
 };
 
 /// Answers each request from the latest archive.
@@ -26,9 +26,14 @@ async fn answer<C: Checkpoint>(
     State(archive): State<watch::Receiver<Arc<Archive<C>>>>,
     uri: Uri,
 ) -> Response {
-    let Some(request) = Request::parse(uri.path().trim_start_matches('/')) else {
+    let most = max_handovers::<C::Evidence>();
+    let is_too_long =
+        |request: &Request| matches!(request, Request::Handovers { count, .. } if *count > most);
+    let Some(request) =
+        Request::parse(uri.path().trim_start_matches('/')).filter(|request| !is_too_long(request))
+    else {
         let why = format!(
-            "no such request: this prover speaks {VERSION}, with at most {MAX_HANDOVERS} handovers, \
+            "no such request: this prover speaks {VERSION}, with at most {most} handovers, \
              {MAX_COMMITTEES} committees or {MAX_LEVELS} levels at once"
         );
         return (StatusCode::BAD_REQUEST, why).into_response();

@@ -18,7 +18,9 @@ pub const MAX_HANDOVERS: u64 = 512;
 pub const MAX_COMMITTEES: u64 = 16_384;
 pub const MAX_LEVELS: u8 = 10;
 
-/// Room for a tip and an anchor, or for the text of a refusal.
+/// The most bytes that the handovers of one reply may be able to take.
+const MAX_BATCH_BYTES: u64 = 32 << 20;
+/// Room for a tip, or for the text of a refusal.
 const SPARE_BYTES: u64 = 4 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -97,16 +99,22 @@ impl Request {
     }
 
     /// The length of the longest true reply, so a client stops reading there.
-    pub fn max_reply_bytes(self, max_evidence_bytes: u64) -> usize {
+    pub fn max_reply_bytes(self, max_evidence_bytes: u64, max_anchor_bytes: u64) -> usize {
         let bytes = match self {
             Self::Tip { .. } => 0,
-            Self::Claim | Self::Proof { .. } => max_evidence_bytes,
+            Self::Claim => max_anchor_bytes + max_evidence_bytes,
+            Self::Proof { .. } => max_evidence_bytes,
             Self::Open { levels, .. } => 32 << levels,
             Self::Committees { count, .. } => 32 * count,
             Self::Handovers { count, .. } => max_evidence_bytes * count,
         };
         (bytes + SPARE_BYTES) as usize
     }
+}
+
+/// How many of a chain's handovers one request may ask for.
+pub fn max_handovers<E: Evidence>() -> u64 {
+    (MAX_BATCH_BYTES / E::MAX_BYTES).clamp(1, MAX_HANDOVERS)
 }
 
 impl Tip {

@@ -13,6 +13,11 @@ const BLOB_FORKS: [(u64, [u64; 2]); 3] = [
     (560_048, [1_762_365_720, 1_762_955_544]),
 ];
 
+const GNOSIS: u64 = 100;
+/// What decides the price of blobs on Gnosis, from Cancun to Osaka.
+const GNOSIS_BLOBS: BlobParams =
+    BlobParams { update_fraction: 1_112_826, min_blob_fee: 1_000_000_000, ..BlobParams::cancun() };
+
 /// What headers do not tell. It comes from the network's configuration, never from the upstream.
 #[derive(Clone, Copy, Debug)]
 pub struct Chain {
@@ -48,6 +53,8 @@ impl Chain {
     pub(super) fn blob_gas_price(&self, header: &Header) -> Option<u128> {
         let excess = header.excess_blob_gas?;
         let params = match self.spec(header).ok()? {
+            SpecId::CANCUN | SpecId::PRAGUE | SpecId::OSAKA if self.id == GNOSIS => GNOSIS_BLOBS,
+            _ if self.id == GNOSIS => return None,
             SpecId::CANCUN => BlobParams::cancun(),
             SpecId::PRAGUE => BlobParams::prague(),
             // Without excess, every schedule gives the least price.
@@ -100,6 +107,20 @@ mod tests {
         for (time, price) in [(1_765_290_070, 21_689), (1_765_290_071, 399), (1_767_747_671, 72)] {
             assert_eq!(mainnet.blob_gas_price(&at(time)), Some(price));
             assert_eq!(Chain { id: 7, ..mainnet }.blob_gas_price(&at(time)), None);
+        }
+    }
+
+    #[test]
+    fn gnosis_has_its_own_osaka_and_blob_price() {
+        let network = Network::built_in("gnosis").unwrap();
+        let gnosis = Chain::of(&network, &network.genesis.unwrap()).unwrap();
+        // 14 April 2026, at 12:06:20 UTC.
+        assert_eq!((gnosis.id, gnosis.osaka_time), (100, 1_776_168_380));
+        for (excess, price) in [(0, 1_000_000_000), (1_112_826, 2_718_281_828)] {
+            assert_eq!(
+                gnosis.blob_gas_price(&Header { excess_blob_gas: Some(excess), ..Header::default() }),
+                Some(price)
+            );
         }
     }
 }

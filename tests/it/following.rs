@@ -70,6 +70,9 @@ fn built_in_networks_agree_with_their_standard_configs() {
         );
     }
     let gnosis = source::network(root.join("configs/gnosis.yaml").to_str().unwrap()).unwrap();
+    let named = source::network("gnosis").unwrap();
+    assert_eq!((&named.schedule, named.chain_id), (&gnosis.schedule, gnosis.chain_id));
+    assert_eq!((named.slots_per_epoch, named.seconds_per_slot), (16, 5));
     assert_eq!((gnosis.slots_per_epoch, gnosis.seconds_per_slot), (16, 5));
 }
 

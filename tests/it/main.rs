@@ -4,6 +4,7 @@
 mod adversaries;
 mod apps;
 mod bots;
+mod chains;
 mod clients;
 mod doctor;
 mod evidence;

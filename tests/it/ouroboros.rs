@@ -19,16 +19,18 @@ use popos::{
     prover::{self, Archive},
 };
 use popos_core::{
-    source::{Evidence, Handover, Header, Proof, Verifier},
+    source::{CertifiedHistory, Evidence, Handover, Header, Proof, Verifier},
     tree::Tree,
     units::{LeafIndex, Period, Seconds, Slot, Timestamp},
 };
 use popos_ouroboros::{
     Certificate, Election, Endorsement, Error, K, LIMITS, MAX_DEPTH, Network, Node, OuroborosCheckpoint,
-    OuroborosHistory, OuroborosVerifier, Sibling, StakePath, verifier_code,
+    OuroborosVerifier, Sibling, StakePath, verifier_code,
 };
 use popos_runtime::destination::VerifierBinding;
 use ssz::Encode;
+
+use crate::support::Change;
 
 sol! {
     function verifyHandover(uint256 period, bytes32 committee, uint256 asOf, bytes handover) returns (bytes32 next, bool isFinal);
@@ -108,7 +110,7 @@ fn each_corrupted_field_gets_its_error_from_both_verifiers() {
     let (first, offsets) =
         (true_one.first_slot, Vec::from_iter(true_one.endorsements.iter().map(|it| it.offset)));
     let not_signed_by = |place: usize| NotTheLeader(first + u64::from(offsets[place]));
-    let cases: [(fn(&mut Certificate), Error); 22] = [
+    let cases: [(Change<Certificate>, Error); 22] = [
         (|it| it.election.randomness[0] ^= 1, NotThisCommittee),
         (|it| it.election.stake_root[0] ^= 1, NotThisCommittee),
         (|it| it.election.total_stake = 0, NotThisCommittee),
@@ -233,9 +235,9 @@ async fn the_three_light_clients_find_the_true_header_among_liars() {
     let (chain, last) = (chain(), EPOCH + 20);
     let (checkpoint, now) =
         (chain.checkpoint(EPOCH).unwrap(), chain.calendar().start_of(last) + Seconds::hours(1));
-    let mut history = OuroborosHistory::new(chain.network, EPOCH, LeafIndex(0), checkpoint.committee);
+    let mut history = CertifiedHistory::new(EPOCH, LeafIndex(0), checkpoint.committee);
     for certificate in EPOCH.until(last).map(|epoch| chain.handover(epoch, now)).chain([chain.latest(now)]) {
-        history.add(&certificate.unwrap()).unwrap();
+        history.add(&chain.network, &certificate.unwrap()).unwrap();
     }
     let truth =
         Archive::<OuroborosCheckpoint>::of(&checkpoint.anchor(), checkpoint.calendar(), &history).unwrap();

@@ -10,7 +10,7 @@ import {Seats} from "./Seats.sol";
 import {Account, Claim, ClaimSeat, Proposal, Proven, State, Status, Terms} from "./Types.sol";
 
 /// @notice The undisputed half of the bridge: posting and accepting claims, the accepted state, and payouts.
-/// @dev It knows a source chain by its verifier, and by `_periodOfSlot`, `_startOf` and `_timeOf`.
+/// @dev It knows a source chain by its verifier, and by the four functions that are `virtual`.
 abstract contract Claims is IBridge {
     uint8 private constant RECENT_HEADERS = 32;
 
@@ -22,13 +22,13 @@ abstract contract Claims is IBridge {
     uint128 internal immutable BOND;
     uint8 internal immutable LEVELS;
     uint64 private immutable GENESIS_TIME;
-    uint32 private immutable SECONDS_PER_SLOT;
+    uint32 internal immutable SECONDS_PER_SLOT;
     uint64 private immutable MAX_AGE;
     uint128 private immutable REWARD_PER_SLOT;
     bool private immutable INSTANT;
 
     // These five share one storage slot.
-    uint48 private _slot;
+    uint48 internal _slot;
     uint32 private _size;
     uint40 private _treePostedAt;
     uint8 private _newest;
@@ -221,10 +221,15 @@ abstract contract Claims is IBridge {
     /// and says when the period before is too old for an instant handover. So it must be tight.
     function _startOf(uint256 period) internal view virtual returns (uint256);
 
-    /// @dev The time of a header with this slot. It must rise with the slot, and a slot whose time has come must
+    /// @dev The time of a header with this slot. A slot whose time has come must
     /// fit 48 bits. The constructor calls it, before the constructor of any contract that overrides it.
     function _timeOf(uint256 slot) internal view virtual returns (uint256) {
         return GENESIS_TIME + slot * SECONDS_PER_SLOT;
+    }
+
+    /// @dev For how many slots a claim is rewarded that advances the header from one slot to a later one.
+    function _rewardedSlots(uint64 from, uint64 to) internal pure virtual returns (uint256) {
+        return to - from;
     }
 
     /// @dev The amount fits: it is at most a stake and a reward, of 128 bits each. The sum is checked.
@@ -358,7 +363,7 @@ abstract contract Claims is IBridge {
         }
         Header memory header = claim.header;
         if (header.slot > _slot) {
-            uint256 earned = uint256(header.slot - _slot) * REWARD_PER_SLOT;
+            uint256 earned = _rewardedSlots(_slot, header.slot) * REWARD_PER_SLOT;
             // forge-lint: disable-next-line(unsafe-typecast)
             reward = earned < _rewardPool ? uint128(earned) : _rewardPool;
 

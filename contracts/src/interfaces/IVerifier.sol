@@ -10,8 +10,8 @@ import {Header} from "./IHeaders.sol";
 /// The game is safe only if a verifier and its chain keep these duties:
 /// - Each period has one committee, which 32 bytes commit to.
 /// - A committee that is honest signs at most one final handover.
-/// - The slot of a header that is proven tells that header's true time.
-/// - No committee can prove a header that is later than its own period.
+/// - The slot of a header that is proven tells that header's time, or an earlier one.
+/// - No committee can prove a header that is more than a few hours later than its own period.
 /// - Every true handover and header that the chain serves has a proof that fits one transaction.
 interface IVerifier {
     /// @return nextCommittee The committee of `period + 1`.

@@ -13,6 +13,7 @@ use crate::{Fork, ForkName, ForkTable};
 
 /// The slots in an epoch of Gnosis. The epoch of every network that popos accepts is a multiple of this.
 pub const SHORTEST_EPOCH: u64 = 16;
+const GNOSIS_CHAIN_ID: u64 = 100;
 /// The epoch of a fork that is not scheduled.
 const FAR_FUTURE: u64 = u64::MAX;
 
@@ -45,7 +46,7 @@ impl Network {
         Self { genesis: None, chain_id: None, seconds_per_slot, slots_per_epoch, schedule: Vec::new() }
     }
 
-    /// `mainnet`, `sepolia` or `hoodi`, with the forks that have taken place. A bridge cannot take a fork back,
+    /// `mainnet`, `sepolia`, `hoodi` or `gnosis`, with the forks that have taken place. A bridge cannot take a fork back,
     /// and one that is only scheduled may be withdrawn.
     pub fn built_in(name: &str) -> Option<Self> {
         let (chain_id, genesis_time, genesis_validators_root, epochs, altair, step): (
@@ -80,14 +81,24 @@ impl Network {
                 0x2000_0910,
                 0x1000_0000,
             ),
+            "gnosis" => (
+                GNOSIS_CHAIN_ID,
+                1_638_993_340,
+                b256!("f5dcb5564e829aab27264b9becd5dfaa017085611224cb3036f573368dbb9d47"),
+                &[512, 385_536, 648_704, 889_856, 1_337_856, 1_714_688],
+                0x0100_0064,
+                0x0100_0000,
+            ),
             _ => return None,
         };
+        let (seconds_per_slot, slots_per_epoch) =
+            if chain_id == GNOSIS_CHAIN_ID { (5, SHORTEST_EPOCH) } else { (12, 32) };
         let schedule = ForkName::ALL.iter().zip(epochs).zip(0..);
         Some(Self {
             genesis: Some(Genesis { genesis_time, genesis_validators_root }),
             chain_id: Some(chain_id),
-            seconds_per_slot: 12,
-            slots_per_epoch: 32,
+            seconds_per_slot,
+            slots_per_epoch,
             schedule: schedule
                 .map(|((&name, &epoch), i)| (name, epoch, (altair + i * step).into()))
                 .collect(),

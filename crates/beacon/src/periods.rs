@@ -1,6 +1,6 @@
 //! Sync committees and their periods, in figures.
 
-use popos_core::source::Limits;
+use popos_core::source::{Limits, Timing};
 
 /// How many slots one committee signs for.
 pub const SLOTS_PER_PERIOD: u64 = 8192;
@@ -19,7 +19,7 @@ pub const fn period_of(slot: u64) -> u64 {
 
 /// Ethereum's limits, for the game.
 pub const LIMITS: Limits = Limits {
-    slots_per_period: SLOTS_PER_PERIOD,
+    timing: Timing::Slots { per_period: SLOTS_PER_PERIOD },
     // A header is finalized two epochs late, and then stays the latest for a third.
     finality_slots: 96,
     // A game that ends at a handover with 170 absentees. A test holds it to that.

@@ -40,6 +40,14 @@ pub fn show_time(time: Timestamp) -> String {
     humantime::format_rfc3339_seconds(time).to_string()
 }
 
+/// `1234567` as `1,234,567`.
+pub fn grouped(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

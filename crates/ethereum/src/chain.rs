@@ -3,7 +3,7 @@
 //! The sources are followed in tasks of their own. The bot says what it needs, and takes what there is so far.
 
 use std::{
-    collections::{HashMap, HashSet},
+    collections::HashMap,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -13,7 +13,7 @@ use anyhow::{Error, Result, bail};
 use futures::{StreamExt, stream::FuturesUnordered};
 use popos_beacon::{ForkTable, history::BeaconHistory};
 use popos_core::{
-    game::Snapshot,
+    game::{Snapshot, claimed_headers},
     source::{Header, History, Verdict},
     units::{LeafIndex, Period, Seconds, Slot, Timestamp},
 };
@@ -96,7 +96,9 @@ impl EthereumSource {
 }
 
 impl SourceChain for EthereumSource {
-    const NODE_KIND: &'static str = "beacon";
+    fn node_kind(&self) -> &'static str {
+        "beacon"
+    }
 
     /// Fails if every source says that it is on another network. Taking that for lag would cost bonds.
     async fn check_network(&self, root: B256) -> Result<()> {
@@ -241,7 +243,7 @@ impl Following {
 
 impl Needs {
     fn of(snapshots: &[&Snapshot], checkpoint: Option<B256>, poll: Duration) -> Self {
-        let (lead, headers) = (snapshots[0], headers(snapshots));
+        let (lead, headers) = (snapshots[0], claimed_headers(snapshots));
         let anchor = lead.oldest_base();
         let start = snapshots[1..].iter().map(|other| other.oldest_base().0).fold(anchor.0, LeafIndex::min);
         let accepted = snapshots.iter().map(|snapshot| &snapshot.accepted.header);
@@ -268,44 +270,5 @@ impl Needs {
 
     fn anchored(&self, lead: &Snapshot) -> BeaconHistory {
         BeaconHistory::new(self.forks.clone(), lead.first_period.0, self.anchor.0.0, self.anchor.1)
-    }
-}
-
-/// The headers of others' claims, each once. The endpoints take turns, each with its earliest claim first.
-fn headers(snapshots: &[&Snapshot]) -> Arc<[Header]> {
-    let claimed_in = |snapshot: &&Snapshot| {
-        let others = snapshot.live().filter(|claim| claim.claimant != snapshot.me);
-        others.filter_map(|claim| Some((claim.posted_at, claim.posted.as_ref()?.claim.header))).collect()
-    };
-    in_turns(snapshots.iter().map(claimed_in))
-}
-
-/// Takes each list's earliest header, then each list's second, and so on. No header comes twice.
-fn in_turns(lists: impl Iterator<Item = Vec<(Timestamp, Header)>>) -> Arc<[Header]> {
-    let mut ranked: Vec<(usize, Header)> = Vec::new();
-    for mut list in lists {
-        list.sort_by_key(|(posted_at, _)| *posted_at);
-        ranked.extend(distinct(list.into_iter().map(|(_, header)| header)).enumerate());
-    }
-    ranked.sort_by_key(|(rank, _)| *rank);
-    distinct(ranked.into_iter().map(|(_, header)| header)).collect()
-}
-
-fn distinct(headers: impl Iterator<Item = Header>) -> impl Iterator<Item = Header> {
-    let mut seen = HashSet::new();
-    headers.filter(move |header| seen.insert(*header))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn endpoints_take_turns_with_their_earliest_claims_first() {
-        let claim = |(time, slot)| (Timestamp(time), Header { slot, ..Header::default() });
-        let one = [(0, 10), (1, 10), (2, 11), (3, 12)].map(claim).to_vec();
-        let other = [(1, 12), (0, 13)].map(claim).to_vec();
-        let slots: Vec<_> = in_turns([one, other].into_iter()).iter().map(|header| header.slot).collect();
-        assert_eq!(slots, [10, 13, 11, 12]);
     }
 }

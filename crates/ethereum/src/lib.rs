@@ -1,8 +1,7 @@
-//! Ethereum as a source chain: its nodes and recordings, its verifier contract, and the flag that names them.
+//! Ethereum as a source chain: its nodes and recordings, and its verifier contract.
 //! Its rules are in `popos-beacon`.
 
 mod chain;
-pub mod flags;
 pub mod source;
 pub mod verifier;
 

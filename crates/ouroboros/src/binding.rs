@@ -3,7 +3,7 @@
 use alloy::{
     primitives::{Address, B256, Bytes},
     sol,
-    sol_types::{SolConstructor, SolValue},
+    sol_types::SolValue,
 };
 use anyhow::Result;
 use popos_core::{
@@ -13,9 +13,8 @@ use popos_core::{
 };
 use popos_runtime::destination::{
     Query, VerifierBinding,
-    abi::{Bridge, name_error},
+    abi::{self, name_error},
 };
-use serde::Deserialize;
 
 use crate::{Certificate, Endorsement, LIMITS, Network, Sibling};
 
@@ -75,16 +74,10 @@ pub fn verifier_code(network: Network) -> Bytes {
     [&Contract::BYTECODE[..], &network.0.abi_encode()].concat().into()
 }
 
-/// The creation code of a bridge from this checkpoint. Every bridge has the same ABI, so only its code is read here.
+/// The creation code of a bridge from this checkpoint.
 pub fn bridge_code(verifier: Address, terms: Terms, checkpoint: Header, committee: B256) -> Result<Bytes> {
-    #[derive(Deserialize)]
-    struct Artifact {
-        bytecode: Bytes,
-    }
-    let artifact: Artifact =
-        serde_json::from_str(include_str!("../../../contracts/artifacts/OuroborosBridge.json"))?;
-    let arguments = Bridge::constructorCall::new((verifier, terms.into(), checkpoint.into(), committee));
-    Ok([&artifact.bytecode[..], &arguments.abi_encode()].concat().into())
+    let bytecode = abi::bytecode_of(include_str!("../../../contracts/artifacts/OuroborosBridge.json"))?;
+    Ok(abi::bridge_code(&bytecode, verifier, terms, checkpoint, committee))
 }
 
 fn encode(certificate: &Certificate) -> Bytes {

@@ -5,7 +5,7 @@ use alloy::{
     sol_types::SolValue,
 };
 use popos_core::{
-    source::{Evidence, Handover, Header, Limits, Verifier},
+    source::{Evidence, Handover, Header, Limits, Timing, Verifier},
     units::{Period, Slot},
 };
 use ssz_derive::{Decode, Encode};
@@ -21,7 +21,7 @@ pub const WINDOW: u64 = 2 * K;
 
 /// The example chain's limits, for the game.
 pub const LIMITS: Limits = Limits {
-    slots_per_period: SLOTS_PER_EPOCH,
+    timing: Timing::Slots { per_period: SLOTS_PER_EPOCH },
     // A window signs a header that is one window old, and that stays the latest until the next window ends.
     finality_slots: 3 * WINDOW,
     // A game that ends at a handover whose paths are all as long as they can be. A test holds it to that.
@@ -148,6 +148,16 @@ impl Evidence for Certificate {
 
     fn next_committee(&self) -> B256 {
         self.next_committee
+    }
+}
+
+impl popos_core::source::Certificate for Certificate {
+    fn period(&self) -> Period {
+        self.epoch()
+    }
+
+    fn is_handover(&self) -> bool {
+        Self::is_handover(self)
     }
 }
 

@@ -6,12 +6,12 @@ use alloy::primitives::B256;
 use anyhow::{Error, Result, ensure};
 use popos_core::{
     game::{ClaimSeat, Snapshot},
-    source::{Header, History, Verdict},
+    source::{CertifiedHistory, Header, History, Verdict},
     units::{LeafIndex, Period, Slot, Timestamp},
 };
 use popos_runtime::bot::{News, SourceChain};
 
-use crate::{Certificate, Network, OuroborosHistory};
+use crate::{Certificate, Network};
 
 /// A node of the example chain. Nothing that it says is trusted.
 ///
@@ -34,7 +34,7 @@ pub trait Node {
 pub struct OuroborosSource<N> {
     node: N,
     /// `None` until the bridge has said where history starts.
-    history: Option<Arc<OuroborosHistory>>,
+    history: Option<Arc<CertifiedHistory>>,
     /// The base that the history was started from, on the word of that time's lead.
     trusted: (LeafIndex, B256),
     faults: u64,
@@ -46,32 +46,28 @@ impl<N: Node> OuroborosSource<N> {
     }
 
     /// The history so far, or a new one if the lead's oldest base is not in it or is not what it was.
-    fn take_history(&mut self, lead: &Snapshot) -> Arc<OuroborosHistory> {
+    fn take_history(&mut self, lead: &Snapshot) -> Arc<CertifiedHistory> {
         let base @ (leaf, committee) = lead.oldest_base();
         let is_contradicted = leaf == self.trusted.0 && base != self.trusted;
         match self.history.take() {
             Some(history) if history.tree().committee(leaf.0).is_some() && !is_contradicted => history,
             _ => {
                 self.trusted = base;
-                Arc::new(OuroborosHistory::new(
-                    Network(lead.verifier.network),
-                    lead.first_period,
-                    leaf,
-                    committee,
-                ))
+                Arc::new(CertifiedHistory::new(lead.first_period, leaf, committee))
             }
         }
     }
 
     /// Verifies the new handovers, the latest header, and the headers of the claims that have no verdict yet.
-    fn learn(&self, history: &mut OuroborosHistory, snapshots: &[&Snapshot]) -> Result<(), crate::Error> {
+    fn learn(&self, history: &mut CertifiedHistory, snapshots: &[&Snapshot]) -> Result<(), crate::Error> {
         let (lead, now) = (snapshots[0], snapshots[0].now);
+        let network = Network(lead.verifier.network);
         for epoch in history.latest_period().until(lead.current_period()) {
             let Some(handover) = self.node.handover(epoch, now) else { break };
-            history.add(&handover)?;
+            history.add(&network, &handover)?;
         }
         if let Some(latest) = self.node.latest(now) {
-            history.add(&latest)?;
+            history.add(&network, &latest)?;
         }
 
         let claims = snapshots.iter().flat_map(|snapshot| snapshot.live()).filter_map(ClaimSeat::claim);
@@ -80,7 +76,7 @@ impl<N: Node> OuroborosSource<N> {
             if history.judge_header(header) == Verdict::Unknown
                 && let Some(certificate) = self.node.certificate_for(Slot(header.slot), now)
             {
-                history.add(&certificate)?;
+                history.add(&network, &certificate)?;
             }
         }
         history.forget_before(Slot(headers.iter().map(|header| header.slot).min().unwrap_or_default()));
@@ -89,7 +85,9 @@ impl<N: Node> OuroborosSource<N> {
 }
 
 impl<N: Node> SourceChain for OuroborosSource<N> {
-    const NODE_KIND: &'static str = "ouroboros";
+    fn node_kind(&self) -> &'static str {
+        "ouroboros"
+    }
 
     async fn check_network(&self, network: B256) -> Result<()> {
         ensure!(

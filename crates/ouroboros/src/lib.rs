@@ -8,7 +8,6 @@ mod binding;
 mod certificate;
 mod chain;
 mod election;
-mod history;
 mod light;
 mod stake;
 
@@ -16,6 +15,5 @@ pub use binding::{OuroborosVerifier, bridge_code, verifier_code};
 pub use certificate::{Certificate, Endorsement, Error, K, LIMITS, Network, SLOTS_PER_EPOCH, WINDOW};
 pub use chain::{Node, OuroborosSource};
 pub use election::Election;
-pub use history::OuroborosHistory;
 pub use light::OuroborosCheckpoint;
 pub use stake::{MAX_DEPTH, Sibling, StakePath, StakeTree};

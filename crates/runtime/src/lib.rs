@@ -5,5 +5,6 @@ pub mod bot;
 pub mod cli;
 pub mod destination;
 pub mod files;
+pub mod follow;
 pub mod net;
 pub mod store;

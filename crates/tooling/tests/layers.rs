@@ -3,22 +3,44 @@
 use popos_tooling::{checkout, imports::Library};
 
 /// Each crate's folder, and the crates of ours that it may use.
-const CRATES: [(&str, &[&str]); 9] = [
+const CRATES: [(&str, &[&str]); 14] = [
     ("crates/core", &[]),
     ("crates/beacon", &["core"]),
+    ("crates/minsig", &[]),
     ("crates/runtime", &["core"]),
     ("crates/ethereum", &["core", "beacon", "runtime"]),
+    ("crates/sui", &["core", "minsig", "runtime"]),
+    ("crates/cardano", &["core", "minsig", "runtime"]),
+    ("crates/algorand", &["core", "runtime"]),
     ("crates/ouroboros", &["core", "runtime"]),
+    ("crates/chains", &["core", "runtime", "ethereum", "sui", "cardano"]),
     ("crates/apps", &["core", "runtime"]),
-    ("relayer", &["core", "runtime", "ethereum", "apps"]),
-    ("challenger", &["core", "runtime", "ethereum"]),
-    (".", &["core", "beacon", "runtime", "ethereum", "ouroboros", "apps", "relayer", "challenger"]),
+    ("relayer", &["core", "runtime", "chains", "apps"]),
+    ("challenger", &["core", "runtime", "chains"]),
+    (
+        ".",
+        &[
+            "core",
+            "beacon",
+            "minsig",
+            "runtime",
+            "ethereum",
+            "sui",
+            "cardano",
+            "algorand",
+            "ouroboros",
+            "chains",
+            "apps",
+            "relayer",
+            "challenger",
+        ],
+    ),
 ];
 
 /// The top modules of the larger crates. Each may use only those before it.
 const ORDER: [(&str, &[&str]); 3] = [
     ("crates/core", &["units", "show", "input", "tree", "source", "game"]),
-    ("crates/runtime", &["files", "net", "store", "destination", "bot", "cli"]),
+    ("crates/runtime", &["files", "net", "store", "destination", "bot", "follow", "cli"]),
     (
         ".",
         &[
@@ -112,7 +134,7 @@ fn no_files_import_each_other() {
 #[test]
 fn the_rules_and_the_strategies_do_no_io() {
     let is_impure = |word: &str| IMPURE.contains(&word);
-    for folder in ["crates/core", "crates/beacon"] {
+    for folder in ["crates/core", "crates/beacon", "crates/minsig"] {
         assert_eq!(offenders(folder, |_| true, is_impure), [""; 0]);
     }
     let is_strategy = |path: &[String]| path.iter().any(|segment| segment == "strategy");
@@ -128,9 +150,10 @@ fn the_rules_and_the_strategies_do_no_io() {
 
 #[test]
 fn only_the_edges_name_a_source_chain() {
-    let is_chain = |word: &str| ["popos_beacon", "popos_ethereum", "popos_ouroboros"].contains(&word);
+    let chains = ["beacon", "ethereum", "sui", "cardano", "algorand", "ouroboros", "chains"];
+    let is_chain = |word: &str| word.strip_prefix("popos_").is_some_and(|name| chains.contains(&name));
     for bot in ["relayer", "challenger"] {
-        assert_eq!(offenders(bot, |path| path != ["flags"], is_chain), [""; 0]);
+        assert_eq!(offenders(bot, |path| path.last().is_none_or(|name| name != "flags"), is_chain), [""; 0]);
     }
     let generic =
         ["client", "drill::strategy", "drill::role", "prover::archive", "prover::server", "prover::wire"];

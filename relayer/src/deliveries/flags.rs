@@ -6,6 +6,7 @@ use popos_apps::{
     flags::SourceRpc,
     messages::{Inbound, progress::MAX_GAS},
 };
+use popos_chains::Chain;
 use popos_core::input;
 use popos_runtime::{destination::BridgeFile, store::DataDir};
 
@@ -39,6 +40,7 @@ impl DeliveryFlags {
             ensure!(self.deliver_to.is_empty(), "--deliver-to needs --source-rpc, or nothing is delivered");
             return Ok(None);
         }
+        Chain::of(file)?.require_ethereum("--source-rpc")?;
         let limits = Limits {
             message_gas: self.message_gas,
             daily_gas: self.daily_gas,

@@ -19,13 +19,15 @@ pub enum Obstacle {
     Diverged(Period),
     #[error("no RPC endpoint serves the event with the accepted tree's peaks; add one that keeps older logs")]
     PeaksUnknown,
+    #[error("a proof from period {0} fits no transaction, so a claim that needs it could not be defended")]
+    Indefensible(Period),
 }
 
 /// The latest header that the contract's clock has reached, if it is later than the base's.
 pub fn latest<'a>(snapshot: &Snapshot, history: &'a dyn History, base: &Accepted) -> Option<&'a Finality> {
     let claimable_periods = snapshot.period_of(base.last_leaf())..=snapshot.current_period();
     history.finalities().into_iter().find(|Finality { header, period, .. }| {
-        snapshot.terms.calendar().time_of_header(header) <= snapshot.now
+        snapshot.calendar().time_of_header(header) <= snapshot.now
             && claimable_periods.contains(period)
             && header.slot > base.header.slot
     })
@@ -42,10 +44,16 @@ pub(super) fn propose(
     if history.committee_of(base_period) != Some(base.last_committee) {
         return Err(Obstacle::Diverged(base_period));
     }
-    let made_at = snapshot.terms.calendar().time_of_header(&finality.header);
+    let made_at = snapshot.calendar().time_of_header(&finality.header);
     if !snapshot.is_fresh(made_at) {
         let (slot, age) = (Slot(finality.header.slot), snapshot.now.since(made_at));
         return Err(Obstacle::Stale { slot, age, max_age: snapshot.terms.max_age });
+    }
+    let handovers =
+        base_period.until(finality.period).filter_map(|period| Some((period, history.handover(period)?)));
+    let mut proofs = handovers.chain([(finality.period, finality.proof.clone())]);
+    if let Some((period, _)) = proofs.find(|(_, proof)| !proof.fits_a_transaction()) {
+        return Err(Obstacle::Indefensible(period));
     }
     let size = snapshot.leaf_of(finality.period).tree_size();
     Posted::new(base, history.tree(), size, finality.header).ok_or(Obstacle::PeaksUnknown)
@@ -66,7 +74,7 @@ pub(super) fn instant(
     if claim.new_leaves() == 1 {
         let base_period = snapshot.period_of(claim.base_leaf());
         // The contract takes no handover from a committee whose period ended over `max_age` ago.
-        if !snapshot.is_fresh(snapshot.terms.calendar().start_of(base_period + 1)) {
+        if !snapshot.is_fresh(snapshot.calendar().start_of(base_period + 1)) {
             return None;
         }
         handover = Some(history.final_handover(base_period, claim.base_committee, snapshot.now)?);

@@ -22,29 +22,45 @@ pub(super) struct Candidate<'a> {
 
 impl Candidate<'_> {
     pub fn is_due(&self) -> bool {
-        if self.is_leaf_urgent() && !self.has_own_claim_for_leaf() {
+        if self.is_urgent() && !self.has_own_claim_in_time() {
             return true;
         }
         self.is_cadence_over() && !self.is_covered()
     }
 
-    /// Whether the next leaf must be claimed now for the tree to stay within a period, as G9 needs, even if the claim
-    /// is fought to the last second. Then neither the cadence nor a stranger's claim is a reason to wait.
-    fn is_leaf_urgent(&self) -> bool {
+    /// Whether this header must be claimed now for the bridge to stay current, as G9 needs, even if the claim is
+    /// fought to the last second. Then neither the cadence nor a stranger's claim is a reason to wait.
+    fn is_urgent(&self) -> bool {
         let Snapshot { now, terms, .. } = *self.snapshot;
-        let stale_from = terms.calendar().start_of(self.next_period() + 1);
         self.snapshot.has_alarm()
-            && self.finality.period >= self.next_period()
-            && now + terms.time_to_add_leaf() >= stale_from
+            && self.keeps_current_longer(self.finality.period, &self.finality.header)
+            && now + terms.time_to_add_leaf() >= self.base_stale_from()
     }
 
-    /// Whether the relayer is already claiming the next leaf. A claim whose event is missing may be.
-    fn has_own_claim_for_leaf(&self) -> bool {
+    /// Whether the relayer already has a claim that keeps the bridge current. A claim whose event is missing may.
+    fn has_own_claim_in_time(&self) -> bool {
+        let helps = |claim: &Claim| {
+            self.keeps_current_longer(self.snapshot.period_of(claim.last_leaf()), &claim.header)
+        };
         self.pending.iter().any(|seat| {
             seat.claimant == self.snapshot.me
-                && seat.claim().is_none_or(|claim| claim.size > self.base.size)
+                && seat.claim().is_none_or(helps)
                 && self.snapshot.hold(seat) != Hold::Lapsed
         })
+    }
+
+    /// A new leaf keeps any bridge current for longer. Where periods drift, so does a later header.
+    fn keeps_current_longer(&self, last_period: Period, header: &Header) -> bool {
+        self.stale_from(last_period, header) > self.base_stale_from()
+    }
+
+    fn base_stale_from(&self) -> Timestamp {
+        self.stale_from(self.snapshot.period_of(self.base.last_leaf()), &self.base.header)
+    }
+
+    /// When a bridge with this last period and this header first admits a claim that is too long for an alarm.
+    fn stale_from(&self, last_period: Period, header: &Header) -> Timestamp {
+        self.snapshot.calendar().after(Slot(header.slot)).start_of(last_period + 2)
     }
 
     fn is_cadence_over(&self) -> bool {
@@ -98,13 +114,12 @@ impl Candidate<'_> {
     fn had_state(&self, claim: &Claim, posted_at: Timestamp) -> bool {
         let Some(state_slots) = self.policy.state_slots else { return true };
         claim.header.slot >= self.finality.header.slot
-            || Slot(claim.header.slot) + state_slots >= self.snapshot.terms.calendar().slot_at(posted_at)
+            || Slot(claim.header.slot) + state_slots >= self.snapshot.calendar().slot_at(posted_at)
     }
 
     /// How much later this header is than another.
     fn lead_over(&self, other: &Header) -> Seconds {
-        let calendar = self.snapshot.terms.calendar();
-        calendar.time_of_header(&self.finality.header).since(calendar.time_of_header(other))
+        self.snapshot.calendar().time_between(Slot(other.slot), Slot(self.finality.header.slot))
     }
 
     fn next_period(&self) -> Period {

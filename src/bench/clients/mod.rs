@@ -2,7 +2,7 @@
 
 mod link;
 mod plots;
-mod stage;
+pub(super) mod stage;
 mod truth;
 
 use std::{

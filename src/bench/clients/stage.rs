@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use anyhow::Result;
 use cpu_time::{ProcessTime, ThreadTime};
-use popos_beacon::light::BeaconCheckpoint;
+use popos_core::source::Checkpoint;
 use tokio::{
     net::TcpListener,
     runtime::{Builder, Handle},
@@ -23,7 +23,7 @@ pub struct Stage {
 }
 
 impl Stage {
-    pub async fn start(archives: Vec<Archive<BeaconCheckpoint>>, round_trip: Duration) -> Result<Self> {
+    pub async fn start<C: Checkpoint>(archives: Vec<Archive<C>>, round_trip: Duration) -> Result<Self> {
         let runtime = Builder::new_current_thread().enable_all().build()?;
         let (handle, (running, stopped)) = (runtime.handle().clone(), oneshot::channel());
         std::thread::spawn(move || runtime.block_on(stopped));
@@ -45,7 +45,7 @@ impl Stage {
 }
 
 /// Starts a prover behind the link, and returns its URL.
-async fn serve(archive: Archive<BeaconCheckpoint>, link: Arc<Link>) -> Result<String> {
+async fn serve<C: Checkpoint>(archive: Archive<C>, link: Arc<Link>) -> Result<String> {
     let (front, back) = (TcpListener::bind("127.0.0.1:0").await?, TcpListener::bind("127.0.0.1:0").await?);
     let url = format!("http://{}", front.local_addr()?);
     tokio::spawn(link.relay(front, back.local_addr()?));

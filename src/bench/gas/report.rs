@@ -3,6 +3,7 @@
 use std::{fmt, path::Path};
 
 use anyhow::{Context, Result};
+use popos_core::show::grouped;
 
 use super::{Cost, Growth, Results, Row};
 use crate::bench::plot::{BLUE, Curve, GREEN, ORANGE, plot};
@@ -80,11 +81,4 @@ fn line(f: &mut fmt::Formatter, title: &str, cells: impl Iterator<Item = String>
 /// Thousands of gas, and the number of transactions.
 fn brief(cost: Cost) -> String {
     format!("{}k ({})", grouped((cost.gas + 500) / 1000), cost.transactions)
-}
-
-fn grouped(number: u64) -> String {
-    match number {
-        ..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
-    }
 }

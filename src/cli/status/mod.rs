@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 
 use alloy::primitives::Address;
 use anyhow::Result;
+use popos_chains::any_binding;
 use popos_core::input;
-use popos_ethereum::EthereumVerifier;
 use popos_runtime::{
     cli::{key, options::Destination, print},
     destination::abi::Bridge,
@@ -36,9 +36,10 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let mut reader = self.destination.reader(Address::ZERO, &EthereumVerifier)?;
+        let mut reader = self.destination.reader(Address::ZERO, any_binding)?;
         let (snapshot, view) = reader.read().await?;
         if let Some(transaction) = self.follow.message {
+            popos_chains::Chain::of(&reader.file)?.require_ethereum("--message")?;
             return self.follow.show(transaction, &reader.file, &snapshot, &view, self.json).await;
         }
         let own = key::from_environment().ok().flatten().map(|key| key.address());

@@ -131,7 +131,7 @@ async fn methods(rpc: &Rpc, view: &View, account: Address, contract: Address) ->
         log_range: log_range(rpc, number, contract).await,
         receipt: served("eth_getTransactionReceipt", json!([B256::repeat_byte(0x11)])).await,
         block_receipts: served("eth_getBlockReceipts", json!([U64::from(number)])).await,
-        precompiles: answer(check_precompiles(rpc)).await,
+        precompiles: answer(check_precompiles(rpc, popos_chains::Chain::Ethereum)).await,
         sending: sending(&view.endpoint).await,
     }
 }

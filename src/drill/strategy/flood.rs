@@ -45,7 +45,7 @@ impl Flood {
         }
         true_blocks.retain(|block| {
             block.slot > snapshot.accepted.header.slot
-                && snapshot.is_fresh(snapshot.terms.calendar().time_of_header(block))
+                && snapshot.is_fresh(snapshot.calendar().time_of_header(block))
         });
         let false_committee = invent(snapshot, history, forger, Lie::Committee(last_period)).ok();
         Ok(Self { false_header, false_committee, true_blocks })

@@ -34,12 +34,12 @@ pub fn invent(snapshot: &Snapshot, history: &dyn History, forger: &dyn Forger, l
 
 /// The slot of the latest true header if that is fresh, or else the present one, and a period to sign for it.
 fn choose_slot(snapshot: &Snapshot, history: &dyn History) -> Result<(Slot, Period)> {
-    let (base, calendar) = (&snapshot.accepted, snapshot.terms.calendar());
-    let (finality, now) = (latest(snapshot, history, base), calendar.slot_at(snapshot.now));
-    let slot = Slot(finality.map_or(base.header.slot + 1, |finality| finality.header.slot));
-    let slot = if snapshot.is_fresh(calendar.time_of(slot)) { slot } else { now };
+    let (base, calendar) = (&snapshot.accepted, snapshot.calendar());
+    let (finality, accepted) = (latest(snapshot, history, base), Slot(base.header.slot));
+    let slot = finality.map_or(calendar.slot_after(accepted), |finality| Slot(finality.header.slot));
+    let slot = if snapshot.is_fresh(calendar.time_of(slot)) { slot } else { calendar.slot_at(snapshot.now) };
     ensure!(
-        Slot(base.header.slot) < slot && slot <= now,
+        accepted < slot && calendar.time_of(slot) <= snapshot.now,
         "no slot after the accepted header has begun; wait for one"
     );
     let period = finality.map_or(snapshot.accepted_period(), |finality| finality.period);

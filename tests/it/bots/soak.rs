@@ -12,7 +12,7 @@ use std::{
 use alloy::{rpc::types::Log, sol_types::SolEventInterface};
 use popos_core::{
     game::{Hold, Move},
-    units::{Seconds, Timestamp},
+    units::Seconds,
 };
 use popos_runtime::destination::abi::Bridge::BridgeEvents;
 use rand::{Rng, SeedableRng};
@@ -97,10 +97,7 @@ async fn no_lie_is_accepted_and_no_honest_stake_is_lost() {
         assert!(soak.now < lies_ended + 30 * HOUR, "these never ended: {:?}", bridge.games);
         bridge = soak.tick(false).await;
     }
-    assert!(
-        bridge.now - Seconds(bridge.terms.slot_clock.time_of(bridge.accepted.header.slot))
-            < Timestamp(24 * HOUR)
-    );
+    assert!(bridge.now.since(bridge.calendar().time_of_header(&bridge.accepted.header)) < Seconds::hours(24));
 
     let tally = soak.audit().await;
     let (early, late) = (memory[memory.len() / 3], memory[memory.len() - 1]);

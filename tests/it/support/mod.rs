@@ -10,7 +10,10 @@ pub mod rig;
 
 use std::path::PathBuf;
 
-/// The folder of recorded Ethereum data. Without one, says that the calling test is skipped.
+/// What corrupts one field of some evidence.
+pub type Change<T> = fn(&mut T);
+
+/// The folder of recorded data. Without one, says that the calling test is skipped.
 pub fn fixtures() -> Option<PathBuf> {
     let Some(folder) = std::env::var_os("POPOS_FIXTURES").map(PathBuf::from) else {
         skip("POPOS_FIXTURES is not set");

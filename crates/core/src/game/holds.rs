@@ -18,9 +18,9 @@ impl Snapshot {
             .filter(|(_, stake)| matches!(stake, Stake::Waiting { .. } | Stake::Reclaimable))
     }
 
-    /// From this time on, unless the tree grows, a claim can be too long for an alarm to hold.
+    /// From this time on, unless the bridge advances, a claim can be too long for an alarm to hold.
     pub fn stale_from(&self) -> Timestamp {
-        self.terms.calendar().start_of(self.accepted_period() + 2)
+        self.calendar().start_of(self.accepted_period() + 2)
     }
 
     /// Whether an alarm can hold every claim that could be posted now, which is when G9 applies.

@@ -29,10 +29,11 @@ pub fn review(terms: &Terms, timelock: Option<Seconds>, gas_price: u128) -> Resu
         }
     }
     let finality = terms.calendar().length_of(terms.limits.finality_slots);
+    let oldest = finality + terms.calendar().imprecision();
     ensure!(
-        terms.max_age >= finality,
+        terms.max_age >= oldest,
         "--max-age must be at least {}, for a header is that old before the next is finalized",
-        show_seconds(finality)
+        show_seconds(oldest)
     );
     ensure!(terms.collateral > 0, "--collateral must be more than zero, or lies cost nothing");
     ensure!(terms.bond > 0, "--bond must be more than zero, or draining a relayer's gas costs nothing");
@@ -45,7 +46,7 @@ pub fn review(terms: &Terms, timelock: Option<Seconds>, gas_price: u128) -> Resu
 
     let defence = costs::defence_cost(terms, gas_price);
     let cost = format!("{} at this chain's gas price", show_amount(defence));
-    let period = terms.calendar().length_of(terms.limits.slots_per_period);
+    let period = terms.calendar().period_length();
     let doubts = [
         (
             terms.time_to_add_leaf() + finality > period,
@@ -84,12 +85,16 @@ pub fn review(terms: &Terms, timelock: Option<Seconds>, gas_price: u128) -> Resu
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::source::{Limits, SlotClock};
+    use crate::source::{Limits, SlotClock, Timing};
 
     const GWEI: u128 = 1_000_000_000;
     const DEFAULTS: Terms = Terms {
         slot_clock: SlotClock { genesis_time: 0, seconds_per_slot: 12 },
-        limits: Limits { slots_per_period: 8192, finality_slots: 96, worst_defence_gas: 1_750_000 },
+        limits: Limits {
+            timing: Timing::Slots { per_period: 8192 },
+            finality_slots: 96,
+            worst_defence_gas: 1_750_000,
+        },
         window: Seconds(4 * 3600),
         clock: Seconds(4 * 3600),
         max_age: Seconds(24 * 3600),

@@ -6,8 +6,9 @@ use alloy_primitives::{Address, B256, Bytes, U256};
 
 use super::{Accepted, Alarm, ClaimSeat, Game, Games, Openings, Subject, Terms};
 use crate::{
+    source::Calendar,
     tree::Position,
-    units::{LeafIndex, Period, Seconds, Timestamp},
+    units::{LeafIndex, Period, Seconds, Slot, Timestamp},
 };
 
 /// The most time that a transaction is allowed for landing before its header is too old.
@@ -63,9 +64,14 @@ impl Snapshot {
         self.period_of(self.accepted.last_leaf())
     }
 
+    /// The source chain's calendar, as the bridge has it at this block.
+    pub fn calendar(&self) -> Calendar {
+        self.terms.calendar().after(Slot(self.accepted.header.slot))
+    }
+
     /// The last period that can have begun on the source chain.
     pub fn current_period(&self) -> Period {
-        self.terms.calendar().period_at(self.now)
+        self.calendar().period_at(self.now)
     }
 
     /// Whether this time will still be within `max_age` when a transaction sent now has landed.

@@ -31,7 +31,7 @@ pub struct Terms {
 }
 
 impl Terms {
-    /// The calendar of the source chain.
+    /// The calendar of the source chain. That of a [`Snapshot`](super::Snapshot) also knows when periods can begin.
     pub fn calendar(&self) -> Calendar {
         Calendar::new(self.slot_clock, self.limits)
     }

@@ -1,5 +1,6 @@
 //! Parsing what people type and save: text in any encoding, hex, amounts and durations.
 
+pub mod checkpoint;
 pub mod lenient;
 
 use std::str::FromStr;

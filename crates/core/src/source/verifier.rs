@@ -65,10 +65,13 @@ pub trait Verifier: Clone + Send + Sync + 'static {
 pub trait Checkpoint: Clone + Send + Sync + 'static {
     type Evidence: Evidence;
     type Verifier: Verifier<Evidence = Self::Evidence>;
-    /// What a prover shows to tie its first committee to the checkpoint. It takes less than 2 KiB.
+    /// What a prover shows to tie its first committee to the checkpoint.
     type Anchor: Clone + Debug + PartialEq + Encode + Decode + Send + Sync + 'static;
     /// What a client may have to learn of the network from its provers.
     type Genesis: Copy + Debug + PartialEq + Send + Sync;
+
+    /// No true anchor is longer than this, in SSZ.
+    const MAX_ANCHOR_BYTES: u64 = 2 << 10;
 
     /// Checks a prover's anchor, and returns what follows from it.
     fn open(&self, anchor: &Self::Anchor) -> Result<Start<Self::Verifier>, AnchorError>;

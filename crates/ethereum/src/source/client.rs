@@ -40,9 +40,19 @@ pub struct BeaconClient {
     page: AtomicU64,
 }
 
+impl From<Endpoint> for BeaconClient {
+    fn from(endpoint: Endpoint) -> Self {
+        Self {
+            questions: Requests::new(endpoint.separate()),
+            requests: Requests::new(endpoint),
+            page: MAX_PAGE.into(),
+        }
+    }
+}
+
 impl BeaconClient {
     pub fn new(url: &str) -> anyhow::Result<Self> {
-        Ok(Self { requests: Requests::new(url)?, questions: Requests::new(url)?, page: MAX_PAGE.into() })
+        Endpoint::new(url).map(Self::from)
     }
 
     pub fn endpoint(&self) -> &Endpoint {

@@ -261,9 +261,7 @@ impl Examiner {
         };
         match bootstrap.header.verify(forks) {
             Ok(header) => Ok(Some(header.execution_block_hash)),
-            Err(error) => {
-                return Err(SourceError::Unusable(format!("its bootstrap for {root} is invalid: {error}")));
-            }
+            Err(error) => Err(SourceError::Unusable(format!("its bootstrap for {root} is invalid: {error}"))),
         }
     }
 

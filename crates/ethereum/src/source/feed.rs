@@ -3,10 +3,9 @@
 use std::{fmt, sync::Arc, time::Duration};
 
 use alloy::primitives::B256;
-use anyhow::{Context, ensure};
 use popos_beacon::{Bootstrap, Genesis, Update};
 use popos_core::show::quote;
-use popos_runtime::files;
+use popos_runtime::follow::Location;
 
 use super::{
     BeaconClient,
@@ -23,28 +22,7 @@ pub enum Source {
 
 impl Source {
     pub fn new(source: &str) -> anyhow::Result<Self> {
-        let source = source.trim();
-        if source.contains("://") {
-            return Ok(BeaconClient::new(source).context("bad beacon source")?.into());
-        }
-        // A URL that lacks only its scheme may hold a secret, so it is not repeated.
-        let looks_like_url =
-            source.contains([':', '@', '?']) || source.split('/').next().is_some_and(is_host);
-        let shown = if looks_like_url { "one beacon source".into() } else { quote(source) };
-        let folder = files::path(source)?;
-        ensure!(folder.is_dir(), "{shown} is neither a folder nor a URL that starts with http(s)://");
-        Ok(Self::Recording(Arc::new(Recording::new(folder))))
-    }
-
-    /// Blank entries are passed over, such as the one after a list's trailing comma.
-    pub fn all(sources: &[String]) -> anyhow::Result<Vec<Self>> {
-        let given = sources.iter().filter(|source| !source.trim().is_empty());
-        let sources: Vec<Self> = given.map(|source| Self::new(source)).collect::<anyhow::Result<_>>()?;
-        ensure!(
-            !sources.is_empty(),
-            "no source is given: pass --beacon with a Beacon API URL or a recording"
-        );
-        Ok(sources)
+        Location::parse(source).map(Self::from)
     }
 
     /// A node's further routes, which a recording lacks.
@@ -119,6 +97,11 @@ impl fmt::Display for Source {
     }
 }
 
-fn is_host(text: &str) -> bool {
-    text.contains('.') && !text.starts_with('.')
+impl From<Location> for Source {
+    fn from(location: Location) -> Self {
+        match location {
+            Location::Node(endpoint) => BeaconClient::from(endpoint).into(),
+            Location::Folder(folder) => Self::Recording(Arc::new(Recording::new(folder))),
+        }
+    }
 }

@@ -20,7 +20,7 @@ pub fn network(name: &str) -> Result<Network> {
     let (path, shown) = (files::path(name.trim())?, quote(name));
     ensure!(
         path.is_file(),
-        "unknown network `{shown}`: use mainnet, sepolia, hoodi or the path of a config.yaml"
+        "unknown network `{shown}`: use mainnet, sepolia, hoodi or the path of a config.yaml; --help has more names"
     );
     Network::from_config(&files::read_text(&path)?)
         .with_context(|| format!("{shown} is no usable network config"))

@@ -19,8 +19,8 @@ pub struct Requests {
 }
 
 impl Requests {
-    pub fn new(url: &str) -> anyhow::Result<Self> {
-        Ok(Self { endpoint: Endpoint::new(url)?, json_only: false.into() })
+    pub fn new(endpoint: Endpoint) -> Self {
+        Self { endpoint, json_only: false.into() }
     }
 
     pub async fn json<T: DeserializeOwned + Send + 'static>(&self, route: &str) -> Result<Option<Vec<T>>> {

@@ -205,16 +205,12 @@ impl Syncer {
             )));
         }
         match signed_at.map(period_of).filter(|period| period + 1 < current) {
-            Some(period) => {
-                return Err(SourceError::Unusable(format!(
-                    "it is behind: its finality update is from period {period}, and the chain is in period {current}; {advice}"
-                )));
-            }
-            None if self.source.node().is_none() => {
-                return Err(SourceError::Unusable(format!(
-                    "it has no finalized header from period {current} on; add that period's update"
-                )));
-            }
+            Some(period) => Err(SourceError::Unusable(format!(
+                "it is behind: its finality update is from period {period}, and the chain is in period {current}; {advice}"
+            ))),
+            None if self.source.node().is_none() => Err(SourceError::Unusable(format!(
+                "it has no finalized header from period {current} on; add that period's update"
+            ))),
             None => Ok(()),
         }
     }
@@ -275,11 +271,9 @@ impl Syncer {
         let (period, signed_at) = (update.period(), update.signature_slot);
         match self.add(self.history(), None, vec![update]).await.1.into_iter().next() {
             Some(Rejection::Invalid(_, error)) if error.is_weakness() => Ok(Some(signed_at)),
-            Some(Rejection::Invalid(_, error)) => {
-                return Err(SourceError::Unusable(format!(
-                    "its finality update is invalid: {error}; try another source"
-                )));
-            }
+            Some(Rejection::Invalid(_, error)) => Err(SourceError::Unusable(format!(
+                "its finality update is invalid: {error}; try another source"
+            ))),
             Some(rejection) => Err(rejection.into()),
             None if reached < period && period <= current => Err(missing(reached)),
             None => Ok(Some(signed_at)),
@@ -332,7 +326,7 @@ impl Syncer {
         }
         let root = history.forks().genesis_validators_root;
         let genesis = self.source.genesis().await?;
-        if !genesis.is_none_or(|genesis| genesis.genesis_validators_root == root) {
+        if genesis.is_some_and(|genesis| genesis.genesis_validators_root != root) {
             return Err(SourceError::Unusable(format!(
                 "it is on another network; use a source whose genesis validators root is {root}"
             )));
@@ -379,10 +373,10 @@ impl Syncer {
                 _ => {}
             }
         }
-        return Err(SourceError::Unusable(format!(
+        Err(SourceError::Unusable(format!(
             "it does not have the committee of period {period}; use a source on the bridge's network, with \
              light-client data from period {before} on"
-        )));
+        )))
     }
 }
 

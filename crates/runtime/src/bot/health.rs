@@ -32,9 +32,8 @@ pub fn problems(situation: &Situation, orders: &Orders, follows_sources: bool) -
         ));
     }
 
-    let tolerated = (snapshot.terms.window / 2).max(LEAST_SOURCE_LAG);
-    let verified_at =
-        history.latest_finality().map(|last| snapshot.terms.calendar().time_of_header(&last.header));
+    let tolerated = (snapshot.terms.window / 2).max(LEAST_SOURCE_LAG) + snapshot.calendar().imprecision();
+    let verified_at = history.latest_finality().map(|last| snapshot.calendar().time_of_header(&last.header));
     let is_delivering = verified_at.is_some_and(|time| snapshot.now <= time + tolerated);
     if follows_sources && situation.is_informed && !is_delivering {
         health_problems.push(format!(

@@ -63,7 +63,7 @@ impl Metrics {
 
     pub(super) fn observe(&self, situation: &Situation, need: U256) {
         let Situation { snapshot, history, balance, .. } = situation;
-        let age = |header| snapshot.now.since(snapshot.terms.calendar().time_of_header(header)).0 as f64;
+        let age = |header| snapshot.now.since(snapshot.calendar().time_of_header(header)).0 as f64;
         let verified = history.latest_finality().map(|finality| age(&finality.header));
         let verdicts = judge_all(snapshot, *history);
         let count = |verdict| snapshot.live().filter(|claim| verdicts[&claim.seat] == verdict).count() as f64;

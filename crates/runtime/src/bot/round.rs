@@ -99,7 +99,7 @@ impl<S: SourceChain, R: Role> Bot<S, R> {
                 anyhow!("the bridge has accepted what the source chain contradicts; stop using it"),
             );
         }
-        self.metrics.observe_sources(S::NODE_KIND, &news);
+        self.metrics.observe_sources(self.source.node_kind(), &news);
         let inputs = Inputs { snapshots: &snapshots, news: &news };
         memory.snapshot = Some(report.snapshot.clone());
         memory.second_opinions.retain(|place, _| others.iter().any(|(other, _)| other == place));

@@ -9,7 +9,7 @@ use popos_core::{game::Snapshot, source::History};
 /// Keeps a verified history that reaches from the oldest base of a bridge's claims to the source chain's head.
 pub trait SourceChain {
     /// What the metrics call this chain's nodes.
-    const NODE_KIND: &'static str;
+    fn node_kind(&self) -> &'static str;
 
     /// Fails if the nodes are not on the network that the verifier contract names.
     fn check_network(&self, network: B256) -> impl Future<Output = Result<()>>;

@@ -12,12 +12,12 @@ use popos_core::input;
 use tracing::info;
 
 use super::{
-    options::{self, Account, Destination},
+    options::{self, Account, BindingOf, Destination},
     stop_signal,
 };
 use crate::{
     bot::{Bot, Metrics, Role, SourceChain},
-    destination::{Reader, Sender, VerifierBinding},
+    destination::{Reader, Sender},
     store::DataDir,
 };
 
@@ -52,17 +52,14 @@ pub struct Connection {
 
 impl BotOptions {
     /// Connects a bot that has no key, and only watches.
-    pub fn connect_watching(&self, binding: &'static dyn VerifierBinding) -> Result<Connection> {
-        Ok(Connection { reader: self.destination.reader(Address::ZERO, binding)?, sender: None })
+    pub fn connect_watching(&self, binding_of: BindingOf) -> Result<Connection> {
+        Ok(Connection { reader: self.destination.reader(Address::ZERO, binding_of)?, sender: None })
     }
 
     /// Connects a bot with a key, and opens its data directory, which stays locked for as long as it is held.
-    pub fn connect(
-        &self,
-        role: &str,
-        binding: &'static dyn VerifierBinding,
-    ) -> Result<(Connection, DataDir)> {
+    pub fn connect(&self, role: &str, binding_of: BindingOf) -> Result<(Connection, DataDir)> {
         let (rpc, file) = self.destination.open()?;
+        let binding = binding_of(&file)?;
         let sender = self.account.sender(&rpc, file.chain_id, self.gas_ceiling)?.with_verifier(binding);
 
         let beside_bridge =

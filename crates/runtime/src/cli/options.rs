@@ -14,6 +14,7 @@ use super::{key::Key, logging::Format};
 use crate::{
     destination::{BridgeFile, FeeLimits, Reader, Sender, VerifierBinding},
     files,
+    follow::Location,
     net::Rpc,
 };
 
@@ -46,6 +47,30 @@ impl Rpcs {
     }
 }
 
+/// The source chain's nodes and recordings.
+#[derive(clap::Args)]
+pub struct Sources {
+    /// A URL of the source chain's API, or a folder of saved replies. Repeat it for failover. URL#NAME=VALUE sends a
+    /// header
+    #[arg(long, visible_alias = "beacon", required = true, env = "POPOS_SOURCE", value_name = "SOURCE")]
+    #[arg(value_delimiter = ',', hide_env_values = true)]
+    source: Vec<String>,
+}
+
+impl Sources {
+    pub fn locations(&self) -> Result<Vec<Location>> {
+        Location::parse_all(&self.source)
+    }
+
+    /// Each source, as some chain's client or reader.
+    pub fn open<F: From<Location>>(&self) -> Result<Vec<F>> {
+        Ok(self.locations()?.into_iter().map(F::from).collect())
+    }
+}
+
+/// Gives the bindings of the verifier that a bridge has, or refuses a bridge from that source chain.
+pub type BindingOf = fn(&BridgeFile) -> Result<&'static dyn VerifierBinding>;
+
 /// A deployed bridge, and the way to it.
 #[derive(clap::Args)]
 pub struct Destination {
@@ -61,17 +86,16 @@ impl Destination {
         Ok((self.rpcs.open()?, BridgeFile::load(&self.bridge)?))
     }
 
-    pub fn reader(&self, me: Address, binding: &'static dyn VerifierBinding) -> Result<Reader> {
-        self.open().map(|(rpc, file)| Reader::new(rpc, file, me, binding))
+    pub fn reader(&self, me: Address, binding_of: BindingOf) -> Result<Reader> {
+        let (rpc, file) = self.open()?;
+        let binding = binding_of(&file)?;
+        Ok(Reader::new(rpc, file, me, binding))
     }
 
     /// For a command that reads the bridge and sends it a transaction.
-    pub fn connect(
-        &self,
-        account: &Account,
-        binding: &'static dyn VerifierBinding,
-    ) -> Result<(Reader, Sender)> {
+    pub fn connect(&self, account: &Account, binding_of: BindingOf) -> Result<(Reader, Sender)> {
         let (rpc, file) = self.open()?;
+        let binding = binding_of(&file)?;
         let sender = account.command_sender(&rpc, file.chain_id, &self.bridge)?.with_verifier(binding);
         Ok((Reader::new(rpc, file, sender.address(), binding), sender))
     }

@@ -9,7 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::files;
 
-const VERSION: u64 = 1;
+/// The version of a file for a bridge from Ethereum, which every release reads.
+const ETHEREUM_VERSION: u64 = 1;
+/// The version of a file that names its source chain. A release that knows only Ethereum refuses it.
+const VERSION: u64 = 2;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BridgeFile {
@@ -19,7 +22,10 @@ pub struct BridgeFile {
     pub chain_id: u64,
     #[serde(deserialize_with = "lenient::hex::deserialize")]
     pub address: Address,
-    /// The beacon block that the bridge started from.
+    /// The source chain, unless it is Ethereum or a network with its sync committees.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
+    /// The block or certificate that the bridge started from.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
     pub checkpoint: Option<B256>,
     /// Checks proofs against this bridge's headers.
@@ -33,13 +39,19 @@ pub struct BridgeFile {
 impl BridgeFile {
     pub fn new(chain_id: u64, address: Address, checkpoint: B256) -> Self {
         Self {
-            version: VERSION,
+            version: ETHEREUM_VERSION,
+            source: None,
             chain_id,
             address,
             checkpoint: Some(checkpoint),
             checker: None,
             gateway: None,
         }
+    }
+
+    /// The same file for a bridge from another source chain.
+    pub fn with_source(self, source: &str) -> Self {
+        Self { version: VERSION, source: Some(source.into()), ..self }
     }
 
     pub fn load(path: &Path) -> Result<Self> {
@@ -52,11 +64,18 @@ impl BridgeFile {
         let context = || format!("{} is not a bridge file as `popos deploy` writes it", path.display());
         let Versioned { version } = serde_json::from_str(&text).with_context(context)?;
         ensure!(
-            version == VERSION,
-            "{} has version {version}, and this release reads {VERSION}; upgrade popos",
+            (ETHEREUM_VERSION..=VERSION).contains(&version),
+            "{} has version {version}, and this release reads up to {VERSION}; upgrade popos",
             path.display()
         );
-        serde_json::from_str(&text).with_context(context)
+        let file: Self = serde_json::from_str(&text).with_context(context)?;
+        ensure!(
+            version == ETHEREUM_VERSION || file.source.is_some(),
+            "{} has version {version}, but names no source chain; restore it, or upgrade popos",
+            path.display()
+        );
+        // Version 1 has no such key, so any that a user has added is a note.
+        Ok(Self { source: file.source.filter(|_| version == VERSION), ..file })
     }
 
     pub fn check_writable(path: &Path) -> Result<()> {

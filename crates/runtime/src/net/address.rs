@@ -11,7 +11,7 @@ use url::{Host, Url};
 const LONGEST_HARMLESS: usize = 3;
 
 /// `Display` shows only the scheme, host and port.
-#[derive(PartialEq)]
+#[derive(PartialEq, Clone)]
 pub struct Address {
     pub url: Url,
     pub headers: HeaderMap,

@@ -45,6 +45,7 @@ pub enum NetError {
 
 pub struct Reply {
     pub status: StatusCode,
+    pub headers: header::HeaderMap,
     pub body: Vec<u8>,
 }
 
@@ -99,6 +100,13 @@ impl Endpoint {
         Ok(Self { shared: Arc::new(shared), max_reply_bytes: MAX_REPLY_BYTES, is_patient: true })
     }
 
+    /// The same endpoint with a pace and a backoff of its own, for requests that must not hold up the others.
+    pub fn separate(&self) -> Self {
+        let (address, client) = (self.shared.address.clone(), self.shared.client.clone());
+        let (queue, state, needs_block_numbers) = Default::default();
+        Self { shared: Arc::new(Shared { address, client, queue, state, needs_block_numbers }), ..*self }
+    }
+
     /// The same endpoint, for a request whose true reply is known to be small.
     pub fn limited_to(&self, max_reply_bytes: usize) -> Self {
         Self { max_reply_bytes, ..self.clone() }
@@ -115,10 +123,36 @@ impl Endpoint {
 
     /// Requests a route below the URL's own path, keeping its credentials and query.
     pub async fn get(&self, route: &str, query: &[(&str, u64)], accept: &str) -> Result<Reply, NetError> {
-        let Shared { address, client, .. } = &*self.shared;
-        let mut url = address.url.clone();
-        url.set_path(&format!("{}/{route}", address.url.path().trim_end_matches('/')));
+        let (client, url) = (&self.shared.client, self.url_of(route));
         self.fetch(|| client.get(url.clone()).query(query).header(header::ACCEPT, accept), |_| None).await
+    }
+
+    /// Like [`Self::get`], for a route that answers in JSON. `None` if the node has nothing there.
+    pub async fn get_json(&self, route: &str) -> Result<Option<Vec<u8>>, NetError> {
+        match self.get(route, &[], "application/json").await? {
+            reply if reply.status.is_success() => Ok(Some(reply.body)),
+            reply if reply.status == StatusCode::NOT_FOUND => Ok(None),
+            reply => Err(self.refusal(&reply)),
+        }
+    }
+
+    /// Posts to a route below the URL's own path, and takes a reply of the same media type. The request may arrive
+    /// more than once.
+    pub async fn post(&self, route: &str, media_type: &str, body: Vec<u8>) -> Result<Reply, NetError> {
+        let (client, url) = (&self.shared.client, self.url_of(route));
+        let request = || {
+            client
+                .post(url.clone())
+                .header(header::CONTENT_TYPE, media_type)
+                .header(header::ACCEPT, media_type)
+        };
+        self.fetch(|| request().body(body.clone()), |_| None).await
+    }
+
+    fn url_of(&self, route: &str) -> reqwest::Url {
+        let mut url = self.shared.address.url.clone();
+        url.set_path(&format!("{}/{route}", url.path().trim_end_matches('/')));
+        url
     }
 
     /// The request may arrive more than once.
@@ -190,7 +224,8 @@ impl Endpoint {
         let received = async {
             let mut response = request.send().await?;
             retry_after = response.headers().get(header::RETRY_AFTER).and_then(parse_retry_after);
-            let mut reply = Reply { status: response.status(), body: Vec::new() };
+            let mut reply =
+                Reply { status: response.status(), headers: response.headers().clone(), body: Vec::new() };
             while let Some(chunk) = response.chunk().await? {
                 if reply.body.len() + chunk.len() > self.max_reply_bytes {
                     return Ok(None);

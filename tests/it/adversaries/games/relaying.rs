@@ -1,6 +1,10 @@
 //! One honest relayer keeps the bridge moving, whatever strangers claim.
 
-use popos_core::{game::Move, source::History, units::Seconds};
+use popos_core::{
+    game::Move,
+    source::{Calendar, History},
+    units::Seconds,
+};
 use popos_relayer::strategy::{self as relayer, Obstacle, Policy};
 
 use super::{
@@ -139,8 +143,9 @@ fn a_stranger_that_throws_each_true_claim_away_does_not_stall_it() {
 fn a_stranger_that_creeps_forward_does_not_keep_it_busy() {
     let (mut live, mut relayer) = (Live::new(false), Relayer::default());
     for slot in [32, 33, 64, 65] {
-        let header =
-            source::reveal(&live.chain, &mut live.history, FIRST_PERIOD.0 * LIMITS.slots_per_period + slot);
+        let calendar = Calendar::new(source::slot_clock(&live.chain), LIMITS);
+        let first_slot = calendar.slot_at(calendar.start_of(FIRST_PERIOD)).0;
+        let header = source::reveal(&live.chain, &mut live.history, first_slot + slot);
         post_header(&mut live.arena, LIAR, &live.history, 1, header);
     }
     live.wait(WINDOW + TICK);

@@ -10,22 +10,21 @@ use popos::{
 };
 use popos_core::{
     game::{Terms, VerifierState},
-    source::{Finality, Header, History, Proof, SlotClock, Verdict},
+    source::{CertifiedHistory, Finality, Header, History, Proof, SlotClock, Verdict},
     tree::Tree,
     units::{LeafIndex, Period, Seconds, Slot, Timestamp},
 };
 pub use popos_ouroboros::LIMITS;
-use popos_ouroboros::{
-    Node, OuroborosHistory, OuroborosVerifier, SLOTS_PER_EPOCH, bridge_code, verifier_code,
-};
+use popos_ouroboros::{Node, OuroborosVerifier, SLOTS_PER_EPOCH, bridge_code, verifier_code};
 use popos_runtime::destination::VerifierBinding;
 
 pub const VERIFIER: &dyn VerifierBinding = &OuroborosVerifier;
 /// Not 0, so that a leaf's index cannot pass for its period.
 pub const FIRST_PERIOD: Period = Period(1);
-pub const MAX_SIZE: u64 = 21;
+/// How far the exhaustive games go. Each leaf here takes nine signatures to forge.
+pub const MAX_SIZE: u64 = 12;
 
-pub static FINAL: LazyLock<Source> = LazyLock::new(|| Source::new(MAX_SIZE));
+pub static FINAL: LazyLock<Source> = LazyLock::new(|| Source::new(21));
 /// This chain has no near-final handovers. To make the games run to their leaves, these histories refute nothing.
 pub static NEAR_FINAL: LazyLock<Source> = LazyLock::new(|| {
     let histories = FINAL.histories.iter().map(|known| Known { can_refute: false, ..known.clone() });
@@ -35,7 +34,7 @@ static FORGER: LazyLock<OuroborosForger> = LazyLock::new(|| OuroborosForger::new
 
 #[derive(Clone)]
 pub struct Known {
-    history: OuroborosHistory,
+    history: CertifiedHistory,
     can_refute: bool,
     /// The games expect a node to know the next leaf all through a period, as Ethereum's do. These leaders hand over
     /// at the end of theirs, so the handover is added early, and its header is hidden until this time has come.
@@ -77,8 +76,11 @@ impl Source {
         for size in 1..=size {
             let mut known = histories.last().unwrap().clone();
             known.now = time_at(&chain, size);
-            known.history.add(&chain.latest(known.now).unwrap()).unwrap();
-            known.history.add(&chain.handover(FIRST_PERIOD + size - 1, Timestamp::MAX).unwrap()).unwrap();
+            known.history.add(&chain.network, &chain.latest(known.now).unwrap()).unwrap();
+            known
+                .history
+                .add(&chain.network, &chain.handover(FIRST_PERIOD + size - 1, Timestamp::MAX).unwrap())
+                .unwrap();
             histories.push(known);
         }
         Self { chain, histories }
@@ -100,8 +102,7 @@ fn chain() -> Chain {
 }
 
 pub fn checkpoint(chain: &Chain) -> Known {
-    let history =
-        OuroborosHistory::new(chain.network, FIRST_PERIOD, LeafIndex(0), committee(chain, FIRST_PERIOD));
+    let history = CertifiedHistory::new(FIRST_PERIOD, LeafIndex(0), committee(chain, FIRST_PERIOD));
     Known { history, can_refute: true, now: Timestamp::MAX }
 }
 
@@ -149,12 +150,12 @@ pub fn growing(left: Seconds) -> (Chain, Timestamp) {
 /// Verifies what a node has by the time `now`.
 pub fn catch_up(chain: &mut Chain, known: &mut Known, now: Timestamp) {
     for certificate in chain.handover(known.latest_period(), now).into_iter().chain(chain.latest(now)) {
-        known.history.add(&certificate).unwrap();
+        known.history.add(&chain.network, &certificate).unwrap();
     }
 }
 
 /// The true header at a slot, which the history then knows.
 pub fn reveal(chain: &Chain, known: &mut Known, slot: u64) -> Header {
-    known.history.add(&chain.certificate_for(Slot(slot), Timestamp::MAX).unwrap()).unwrap();
+    known.history.add(&chain.network, &chain.certificate_for(Slot(slot), Timestamp::MAX).unwrap()).unwrap();
     header_at(chain, slot)
 }

@@ -16,7 +16,6 @@ use crate::files;
 const VERSION: i64 = 1;
 /// The keys of all three programs, since one file serves them all. A test holds this list to their flags.
 pub const KEYS: &[&str] = &[
-    "beacon",
     "bridge",
     "cadence",
     "checkpoint",
@@ -39,9 +38,13 @@ pub const KEYS: &[&str] = &[
     "poll",
     "prover",
     "rpc",
+    "source",
     "source-rpc",
     "watch-only",
 ];
+
+/// The older name of `source`.
+const OLDER_SOURCE_KEY: &str = "beacon";
 
 /// What one command takes from the file.
 #[derive(Default)]
@@ -62,11 +65,16 @@ impl FileSettings {
     ) -> Result<Self> {
         let (mut settings, mut seen) = (Self { path: path.into(), ..Self::default() }, BTreeSet::new());
         for (key, value) in &table(path)? {
-            let name = key.replace('_', "-");
+            let name = if key == OLDER_SOURCE_KEY { "source".into() } else { key.replace('_', "-") };
             ensure!(seen.insert(name.clone()), "`{}` is set twice", quote(key));
             if !KEYS.contains(&name.as_str()) {
                 let likeness = |known: &&&str| (strsim::jaro(known, &name.to_lowercase()) * 100.0) as u8;
-                match KEYS.iter().max_by_key(likeness).filter(|known| likeness(known) > 75) {
+                match KEYS
+                    .iter()
+                    .chain([&OLDER_SOURCE_KEY])
+                    .max_by_key(likeness)
+                    .filter(|known| likeness(known) > 75)
+                {
                     Some(near) => bail!("there is no setting `{}`; did you mean `{near}`?", quote(key)),
                     None => bail!("there is no setting `{}`; --help lists them", quote(key)),
                 }

@@ -21,11 +21,11 @@ use crate::files;
 /// Parses the settings of a program. Exits with a message if the settings are wrong.
 pub fn parse<P: Parser>(of_chain: ValueCheck) -> (P, FileSettings) {
     let mut args: Vec<OsString> = std::env::args_os().collect();
-    let file = check_other_settings(P::command(), &args, of_chain)
+    let file = check_other_settings(command_of::<P>(), &args, of_chain)
         .unwrap_or_else(|error| clap::Error::raw(ErrorKind::InvalidValue, format!("{error:#}\n")).exit());
     args.extend(file.flags.iter().map(OsString::from));
 
-    let mut command = each_arg(P::command(), |arg| {
+    let mut command = each_arg(command_of::<P>(), |arg| {
         let is_blank = arg.get_env().and_then(std::env::var_os).is_some_and(|text| files::is_blank(&text));
         let arg = if is_blank { arg.env(None) } else { arg };
         if value::is_path(&arg) {
@@ -38,6 +38,15 @@ pub fn parse<P: Parser>(of_chain: ValueCheck) -> (P, FileSettings) {
         .try_get_matches_from_mut(args)
         .and_then(|matches| P::from_arg_matches(&matches).map_err(|error| error.format(&mut command)));
     (parsed.unwrap_or_else(|error| without_secrets(error).exit()), file)
+}
+
+/// A program's command line, in which `--source` has its older variable if only that one is set.
+fn command_of<P: Parser>() -> Command {
+    each_arg(P::command(), |arg| {
+        let older = arg.clone().env("POPOS_BEACON");
+        let is_source = arg.get_long() == Some("source");
+        if is_source && variable(&arg).is_none() && variable(&older).is_some() { older } else { arg }
+    })
 }
 
 /// Checks the variables and reads the file, for the settings that have no flag. Left to the parser, a fault in

@@ -5,10 +5,10 @@ use std::{any::TypeId, error::Error, path::PathBuf};
 use anyhow::{Result, anyhow, ensure};
 use clap::{Arg, Command};
 
-use crate::{files, net::Endpoint};
+use crate::{files, follow::Location, net::Endpoint};
 
 /// Checks the text of a setting by the name of its value in `--help`, or returns `None` for a name that it does not
-/// know. Each source chain has one.
+/// know.
 pub type ValueCheck = fn(value_name: &str, text: &str) -> Option<Result<()>>;
 
 pub fn is_path(arg: &Arg) -> bool {
@@ -27,6 +27,7 @@ fn check_item(arg: &Arg, text: &str, of_chain: ValueCheck) -> Result<()> {
     match arg.get_value_names().and_then(<[_]>::first).map(|name| name.as_str()) {
         _ if is_path(arg) => files::path(text).map(drop),
         Some("URL") => Endpoint::new(text).map(drop),
+        Some("SOURCE") => Location::parse(text).map(drop),
         name => name.and_then(|name| of_chain(name, text)).unwrap_or_else(|| parse(arg, text)),
     }
 }

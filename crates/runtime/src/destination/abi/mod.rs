@@ -2,10 +2,12 @@
 
 mod bindings;
 mod convert;
+mod creation;
 mod moves;
 mod revert;
 
 pub use bindings::Bridge;
 pub use convert::{accepted, alarm, claim_seat, game, proven_at, terms, turn};
+pub use creation::{bridge_code, bytecode_of};
 pub use moves::encode_move;
 pub use revert::{explain_revert, name_error};

@@ -213,7 +213,7 @@ impl Index {
             view.call(bridge, Bridge::creditCall { owner: me }),
             alarms,
         )?;
-        if state.size <= 0 {
+        if state.size == 0 {
             return Err(ReadError::Unusable(format!(
                 "{} shows a state that no bridge can have",
                 view.endpoint

@@ -1,0 +1,7 @@
+//! A simulated Mithril, with real keys, signatures and lotteries.
+
+mod chain;
+mod pools;
+
+pub use chain::CardanoChain;
+pub use pools::Pools;
