@@ -41,4 +41,36 @@ library Accumulator {
             node = i == 0 ? peaks[0] : Hashes.commutativeKeccak256(peaks[i], node);
         }
     }
+
+    /// @notice Hashes some leaves up to the root, a level at a time. Overwrites `positions` and `nodes`.
+    /// @dev Folding the peaks gives the tree in which a level's odd last node moves up unchanged.
+    /// @dev No argument is trusted. Every leaf is hashed into the result, so a known root vouches for them all.
+    /// @param positions The leaves' indices, in rising order.
+    /// @param siblings The nodes that the leaves do not give, from the lowest level up and from left to right.
+    /// @return isWhole Whether the leaves and exactly these siblings join in one node.
+    function climb(
+        uint256[] memory positions,
+        bytes32[] memory nodes,
+        uint64 size,
+        bytes32[] calldata siblings
+    ) internal pure returns (bool isWhole, bytes32 top) {
+        (uint256 count, uint256 used) = (nodes.length, 0);
+        for (uint256 width = size; width > 1; width = (width + 1) / 2) {
+            uint256 parents;
+            for (uint256 i; i < count; ++i) {
+                (uint256 position, bytes32 node) = (positions[i], nodes[i]);
+                if (i + 1 < count && positions[i + 1] == (position ^ 1)) {
+                    node = Hashes.commutativeKeccak256(node, nodes[++i]);
+                } else if ((position ^ 1) < width) {
+                    if (used == siblings.length) return (false, 0);
+                    node = Hashes.commutativeKeccak256(node, siblings[used++]);
+                }
+                (positions[parents], nodes[parents]) = (position / 2, node);
+                ++parents;
+            }
+            count = parents;
+        }
+        if (count != 1 || used != siblings.length) return (false, 0);
+        return (true, nodes[0]);
+    }
 }

@@ -4,61 +4,33 @@ pragma solidity ^0.8.28;
 import {IERC7786Recipient} from "@openzeppelin/contracts/interfaces/draft-IERC7786.sol";
 import {MerkleProof} from "@openzeppelin/contracts/utils/cryptography/MerkleProof.sol";
 import {InteroperableAddress} from "@openzeppelin/contracts/utils/draft-InteroperableAddress.sol";
-import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 
 import {Accumulator} from "./Accumulator.sol";
-import {IGateway, Message, Outbox} from "./IGateway.sol";
 import {IChecker} from "./IChecker.sol";
+import {Batch, Message, Outbox} from "./IGateway.sol";
+import {Sending} from "./Sending.sol";
+import {Sponsorships} from "./Sponsorships.sol";
 
-/// @notice See `IGateway`. It has no owner, holds no money, and its link cannot change.
-contract Gateway is IGateway {
-    using Accumulator for Accumulator.Peaks;
-
-    /// @dev Keeps every delivery well within the size of transaction that nodes pass on.
-    uint256 private constant MAX_PAYLOAD = 32_768;
-    bytes32 private constant OUTBOX_SLOT = 0;
+/// @notice See `IGateway` and `ISponsorships`. It has no owner, and its link cannot change.
+contract Gateway is Sending, Sponsorships {
+    /// @dev More than it takes to copy the longest message into a call, and to make that call.
+    uint256 private constant CALL_OVERHEAD = 20_000;
 
     IChecker private immutable CHECKER;
-    uint256 private immutable REMOTE_CHAIN;
     address private immutable REMOTE;
-    bool private immutable SENDS;
-    /// @dev Each names both chains and both gateways, in the direction of travel.
-    bytes32 private immutable OUTBOUND;
+    /// @dev Names both chains and both gateways, in the direction of travel.
     bytes32 private immutable INBOUND;
-
-    /// @dev Must stay in `OUTBOX_SLOT`, where the other gateway reads it.
-    bytes32 private _outboxHash;
-    uint64 private _size;
-    uint64 private _lastBlock;
-    Accumulator.Peaks private _peaks;
 
     Outbox private _inbox;
     /// @dev Every root is kept, so that no delivery in flight is undone by a newer one.
     mapping(bytes32 root => bool) private _proven;
     mapping(uint256 word => uint256 bits) public delivered;
 
-    constructor(IChecker checker, uint256 remoteChain, address remote, bool sends) {
-        (CHECKER, REMOTE_CHAIN, REMOTE, SENDS) = (checker, remoteChain, remote, sends);
-        OUTBOUND = keccak256(abi.encode(block.chainid, address(this), remoteChain, remote));
-        INBOUND = keccak256(abi.encode(remoteChain, remote, block.chainid, address(this)));
-    }
-
-    /// @return Zero, which in ERC-7786 says that the sender has nothing more to do.
-    function sendMessage(bytes calldata recipient, bytes calldata payload, bytes[] calldata attributes)
-        external
-        payable
-        returns (bytes32)
+    constructor(IChecker checker, uint256 remoteChain, address remote, bool sends)
+        Sending(remoteChain, remote, sends)
     {
-        require(SENDS, SendingIsOff());
-        require(msg.value == 0, ValueNotCarried(msg.value));
-        if (attributes.length != 0) revert UnsupportedAttribute(bytes4(attributes[0]));
-        require(payload.length <= MAX_PAYLOAD, PayloadTooLong(payload.length, MAX_PAYLOAD));
-        bytes32 id = _idOf(OUTBOUND, _size, msg.sender, _addressOf(recipient), payload);
-
-        bytes memory sender = InteroperableAddress.formatEvmV1(block.chainid, msg.sender);
-        emit MessageSent(0, sender, recipient, payload, 0, attributes);
-        _append(id);
-        return 0;
+        (CHECKER, REMOTE) = (checker, remote);
+        INBOUND = keccak256(abi.encode(remoteChain, remote, block.chainid, address(this)));
     }
 
     function proveOutbox(Outbox calldata sent, bytes calldata proof) external {
@@ -72,13 +44,69 @@ contract Gateway is IGateway {
     }
 
     function deliver(Message calldata message, bytes32[] calldata path) external {
-        bytes32 id = _idOf(INBOUND, message.index, message.sender, message.recipient, message.payload);
-        bytes32 root = MerkleProof.processProofCalldata(path, id);
-        require(_proven[root], UnprovenRoot(root));
-        (uint256 word, uint256 bit) = (message.index / 256, 2 ** uint256(message.index % 256));
-        require(delivered[word] & bit == 0, AlreadyDelivered(message.index));
+        bytes32 id = _inboundId(message);
+        _requireProven(MerkleProof.processProofCalldata(path, id));
 
-        delivered[word] |= bit;
+        _handOver(message, id);
+    }
+
+    function deliverBatch(Batch calldata batch) external returns (uint256[] memory gasUsed) {
+        uint256 count = batch.messages.length;
+        bool isSponsored = batch.sponsorships.length != 0;
+        require(!isSponsored || batch.sponsorships.length == count, MalformedBatch());
+        bytes32[] memory ids = _provenIds(batch);
+
+        gasUsed = new uint256[](count);
+        bool hasTriedAny;
+        for (uint256 i; i < count; ++i) {
+            Message calldata message = batch.messages[i];
+            if (_isDelivered(message.index)) continue;
+            hasTriedAny = true;
+            gasUsed[i] = _tryHandOver(message, ids[i], batch.gasEach);
+            if (isSponsored && gasUsed[i] != 0) _repay(batch.sponsorships[i], message);
+        }
+        require(hasTriedAny, AlreadyDelivered(batch.messages[0].index));
+    }
+
+    /// @notice One delivery of a batch. Only this contract may call it.
+    /// @dev A call of its own undoes all that a failing recipient did, even one that returns a wrong answer instead
+    /// of reverting. It also keeps the cost of a long reply within the message's own gas.
+    function handOver(Message calldata message, bytes32 id) external {
+        require(msg.sender == address(this), NotTheGateway(msg.sender));
+
+        _handOver(message, id);
+    }
+
+    function inbox() external view returns (Outbox memory) {
+        return _inbox;
+    }
+
+    function link() external view returns (IChecker checker, uint256 chainId, address gateway, bool sends) {
+        return (CHECKER, REMOTE_CHAIN, REMOTE, SENDS);
+    }
+
+    /// @return gasUsed Zero if the recipient failed.
+    function _tryHandOver(Message calldata message, bytes32 id, uint256 gasEach)
+        private
+        returns (uint256 gasUsed)
+    {
+        // A call keeps a 64th of the gas back. Without this check, an estimate would settle for gas that starves
+        // the recipients, since their failures do not fail the batch.
+        uint256 gasBefore = gasleft();
+        require(gasBefore >= gasEach + gasEach / 63 + CALL_OVERHEAD, TooLittleGas(message.index));
+
+        try this.handOver{gas: gasEach}(message, id) {
+            return gasBefore - gasleft();
+        } catch {
+            emit DeliveryFailed(message.index, id);
+            return 0;
+        }
+    }
+
+    function _handOver(Message calldata message, bytes32 id) private {
+        require(!_isDelivered(message.index), AlreadyDelivered(message.index));
+
+        delivered[message.index / 256] |= _bitOf(message.index);
 
         emit Delivered(message.index, id);
 
@@ -90,42 +118,33 @@ contract Gateway is IGateway {
         require(success && keccak256(reply) == receipt, RecipientFailed(reply));
     }
 
-    function inbox() external view returns (Outbox memory) {
-        return _inbox;
+    function _provenIds(Batch calldata batch) private view returns (bytes32[] memory ids) {
+        uint256 count = batch.messages.length;
+        ids = new bytes32[](count);
+        (uint256[] memory positions, bytes32[] memory leaves) = (new uint256[](count), new bytes32[](count));
+        for (uint256 i; i < count; ++i) {
+            Message calldata message = batch.messages[i];
+            ids[i] = _inboundId(message);
+            (positions[i], leaves[i]) = (message.index, ids[i]);
+        }
+        (bool isWhole, bytes32 root) = Accumulator.climb(positions, leaves, batch.size, batch.siblings);
+        require(isWhole, MalformedBatch());
+        _requireProven(root);
     }
 
-    function link() external view returns (IChecker checker, uint256 chainId, address gateway, bool sends) {
-        return (CHECKER, REMOTE_CHAIN, REMOTE, SENDS);
+    function _requireProven(bytes32 root) private view {
+        require(_proven[root], UnprovenRoot(root));
     }
 
-    function supportsAttribute(bytes4) external pure returns (bool) {
-        return false;
+    function _inboundId(Message calldata message) private view returns (bytes32) {
+        return _idOf(INBOUND, message.index, message.sender, message.recipient, message.payload);
     }
 
-    function outbox() public view returns (Outbox memory) {
-        return Outbox({root: _peaks.root(_size), size: _size, lastBlock: _lastBlock});
+    function _isDelivered(uint64 index) private view returns (bool) {
+        return delivered[index / 256] & _bitOf(index) != 0;
     }
 
-    function _append(bytes32 id) private {
-        emit Appended(_size, id, _lastBlock, _peaks.list(_size));
-
-        _peaks.append(_size, id);
-        (_size, _lastBlock) = (_size + 1, SafeCast.toUint64(block.number));
-        _outboxHash = keccak256(abi.encode(outbox()));
-    }
-
-    /// @dev Only the one canonical form is taken, so that the event and the leaf cannot be read differently.
-    function _addressOf(bytes calldata recipient) private view returns (address to) {
-        (,, to) = InteroperableAddress.tryParseEvmV1Calldata(recipient);
-        bytes memory canonical = InteroperableAddress.formatEvmV1(REMOTE_CHAIN, to);
-        require(to != address(0) && keccak256(recipient) == keccak256(canonical), WrongRecipient(recipient));
-    }
-
-    function _idOf(bytes32 route, uint64 index, address sender, address recipient, bytes calldata payload)
-        private
-        pure
-        returns (bytes32)
-    {
-        return keccak256(abi.encode(route, index, sender, recipient, keccak256(payload)));
+    function _bitOf(uint64 index) private pure returns (uint256) {
+        return uint256(1) << (index % 256);
     }
 }
