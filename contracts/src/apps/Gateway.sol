@@ -46,7 +46,9 @@ contract Gateway is Sending, Sponsorships {
     function deliver(Message calldata message, bytes32[] calldata path) external {
         bytes32 id = _inboundId(message);
         _requireProven(MerkleProof.processProofCalldata(path, id));
+        require(!_isDelivered(message.index), AlreadyDelivered(message.index));
 
+        _flipDelivered(message.index);
         _handOver(message, id);
     }
 
@@ -57,15 +59,23 @@ contract Gateway is Sending, Sponsorships {
         bytes32[] memory ids = _provenIds(batch);
 
         gasUsed = new uint256[](count);
+        bool[] memory hasFailed = new bool[](count);
         bool hasTriedAny;
         for (uint256 i; i < count; ++i) {
             Message calldata message = batch.messages[i];
             if (_isDelivered(message.index)) continue;
             hasTriedAny = true;
+            _flipDelivered(message.index);
             gasUsed[i] = _tryHandOver(message, ids[i], batch.gasEach);
-            if (isSponsored && gasUsed[i] != 0) _repay(batch.sponsorships[i], message);
+            if (gasUsed[i] == 0) hasFailed[i] = true;
+            else if (isSponsored) _repay(batch.sponsorships[i], message);
         }
         require(hasTriedAny, AlreadyDelivered(batch.messages[0].index));
+
+        // Failures are unmarked last. Otherwise one could empty a word, and make the next message pay to fill it.
+        for (uint256 i; i < count; ++i) {
+            if (hasFailed[i]) _flipDelivered(batch.messages[i].index);
+        }
     }
 
     /// @notice One delivery of a batch. Only this contract may call it.
@@ -103,11 +113,12 @@ contract Gateway is Sending, Sponsorships {
         }
     }
 
+    function _flipDelivered(uint64 index) private {
+        delivered[index / 256] ^= _bitOf(index);
+    }
+
+    /// @dev The message must be marked as delivered already, so that its recipient cannot deliver it again.
     function _handOver(Message calldata message, bytes32 id) private {
-        require(!_isDelivered(message.index), AlreadyDelivered(message.index));
-
-        delivered[message.index / 256] |= _bitOf(message.index);
-
         emit Delivered(message.index, id);
 
         bytes memory sender = InteroperableAddress.formatEvmV1(REMOTE_CHAIN, message.sender);

@@ -10,7 +10,7 @@ struct Sponsorship {
     address recipient;
     uint96 perByte;
     address sponsor;
-    /// @dev From when the sponsor may cut its price or take money back. Zero if it has given no notice.
+    /// @dev From when the sponsor may change its price or take money back. Zero if it has given no notice.
     uint64 noticeEnd;
     uint256 balance;
 }
@@ -33,13 +33,14 @@ interface ISponsorships {
     error PaymentRefused(address to);
 
     /// @notice Adds the value to the caller's balance for a route, sets its price, and ends any notice.
-    /// @dev To lower either part of the price, the caller's notice must be over.
+    /// @dev To change the price of a balance that is not empty, the caller's notice must be over. Even a rise waits:
+    /// a sponsor could otherwise price one message at the whole balance, and deliver that message itself.
     function fund(address sender, address recipient, uint96 perMessage, uint96 perByte)
         external
         payable
         returns (uint256 id);
 
-    /// @notice Lets the caller cut its price or take money back, once, from a day after now.
+    /// @notice Lets the caller change its price or take money back, once, from a day after now.
     /// @dev The wait keeps a sponsor from leaving just ahead of a batch. Deliveries are paid until it does leave.
     function giveNotice(address sender, address recipient) external;
 

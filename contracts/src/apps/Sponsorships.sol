@@ -25,7 +25,8 @@ abstract contract Sponsorships is ISponsorships {
         id = sponsorshipId[msg.sender][sender][recipient];
         if (id == 0) id = _open(sender, recipient);
         Sponsorship storage own = _sponsorships[id];
-        if (perMessage < own.perMessage || perByte < own.perByte) _requireNoticeOver(own);
+        bool isNewPrice = perMessage != own.perMessage || perByte != own.perByte;
+        if (isNewPrice && own.balance != 0) _requireNoticeOver(own);
 
         (own.perMessage, own.perByte, own.noticeEnd) = (perMessage, perByte, 0);
         own.balance += msg.value;

@@ -46,6 +46,17 @@ contract BatchesTest is Gateways {
         }
     }
 
+    /// @dev Filling an empty word of `delivered` takes 20,000 gas, which must not come out of any message's share.
+    function test_AFailureTakesNoGasFromTheNextMessage() public {
+        Batch memory batch = _batch(6, 3);
+        uint256 start = vm.snapshotState();
+        uint256 usual = AWAY_GATEWAY.deliverBatch(batch)[1];
+        vm.revertToState(start);
+
+        moody.set(Mood.Revert, "");
+        vm.assertLe(AWAY_GATEWAY.deliverBatch(batch)[1], usual + 1000);
+    }
+
     function test_AFailureIsAnnounced() public {
         moody.set(Mood.Revert, "");
         Batch memory batch = _batch(2, 3);

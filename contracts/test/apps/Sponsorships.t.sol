@@ -67,7 +67,7 @@ contract SponsorshipsTest is Gateways {
         vm.assertEq(SPONSORSHIPS.sponsorships(ALL, ALL).length, 0);
     }
 
-    function test_TakingBackAndCutsWaitADay() public {
+    function test_TakingBackAndNewPricesWaitADay() public {
         _expectWait();
         SPONSORSHIPS.giveNotice(SENDER, recipient);
         skip(1 days - 1);
@@ -90,10 +90,11 @@ contract SponsorshipsTest is Gateways {
         SPONSORSHIPS.takeBack(SENDER, recipient, 1, STRANGER);
     }
 
-    function test_ARiseCountsAtOnce() public {
-        SPONSORSHIPS.fund(SENDER, recipient, 101, 10);
-        _deliver(1, 1);
-        vm.assertEq(SPONSORSHIPS.credit(DELIVERER), PRICE + 1);
+    function test_AnEmptyBalanceTakesAnyPriceAtOnce() public {
+        SPONSORSHIPS.fund{value: 1}(SENDER, recipient, 100, 10);
+        _deliver(7, 1);
+        SPONSORSHIPS.fund(SENDER, recipient, 5, 0);
+        vm.assertEq(_first().perMessage, 5);
     }
 
     function test_APaymentThatFailsLosesNothing() public {
@@ -112,9 +113,10 @@ contract SponsorshipsTest is Gateways {
         vm.expectPartialRevert(ISponsorships.NoticeNotOver.selector);
         SPONSORSHIPS.takeBack(SENDER, recipient, 0, STRANGER);
         vm.expectPartialRevert(ISponsorships.NoticeNotOver.selector);
-        SPONSORSHIPS.fund(SENDER, recipient, 99, 1000);
+        SPONSORSHIPS.fund(SENDER, recipient, 100, 9);
+        // A rise would let the sponsor dodge a batch, or pay itself the whole balance for one message.
         vm.expectPartialRevert(ISponsorships.NoticeNotOver.selector);
-        SPONSORSHIPS.fund(SENDER, recipient, 1000, 9);
+        SPONSORSHIPS.fund(SENDER, recipient, 101, 10);
     }
 
     function _deliver(uint256 chosen, uint256 sponsorship) private {

@@ -211,8 +211,8 @@ contract Traffic is Gateways {
             (uint96(_below(100)), uint96(_below(4)), _below(500));
 
         vm.deal(sponsor, sponsor.balance + amount);
-        bool isCut = perMessage < old.perMessage || perByte < old.perByte;
-        if (isCut && !_isNoticeOver(old)) vm.expectPartialRevert(ISponsorships.NoticeNotOver.selector);
+        bool mustWait = old.balance != 0 && (perMessage != old.perMessage || perByte != old.perByte);
+        if (mustWait && !_isNoticeOver(old)) vm.expectPartialRevert(ISponsorships.NoticeNotOver.selector);
         vm.prank(sponsor);
         SPONSORSHIPS.fund{value: amount}(sender, recipient, perMessage, perByte);
     }
