@@ -186,17 +186,17 @@ impl Story {
 
     async fn forgery(&self) -> Result<Forgery> {
         let away = &self.twins.away;
-        let route = Inbound::find(&away.view().await?, Inbound::place(&away.file()?)?).await?.route;
-        let sender = Place { address: address(LIAR), ..route.from }.interoperable();
+        let link = Inbound::find(&away.view().await?, Inbound::place(&away.file()?)?).await?.link;
+        let sender = Place { address: address(LIAR), ..link.from }.interoperable();
         let payload = (sender, Bytes::from(address(LIAR).to_vec()), tokens(LOOT)).abi_encode_params();
         let message =
             Message { index: 99, sender: self.vault, recipient: self.wrapped, payload: payload.into() };
         // An accumulator of one message is that message's id, and needs no path.
-        let sent = Outbox { root: route.id(&message), size: 1, lastBlock: 1 };
-        let (block, proof) = fabricate::block(route.from.address, &sent)?;
+        let sent = Outbox { root: link.id(&message), size: 1, lastBlock: 1 };
+        let (block, proof) = fabricate::block(link.from.address, &sent)?;
         let (prove, deliver) =
             (Gateway::proveOutboxCall { sent, proof }, Gateway::deliverCall { message, path: Vec::new() });
-        Ok(Forgery { block, gateway: route.to.address, prove, deliver })
+        Ok(Forgery { block, gateway: link.to.address, prove, deliver })
     }
 
     /// Shows where the tokens are, and fails unless they add up with this many away.

@@ -4,7 +4,6 @@ pub mod chains;
 pub mod clients;
 pub mod flood;
 pub mod gas;
-pub mod messages;
 mod plot;
 mod process;
 pub mod verify;

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use popos_apps::{
     execution::{ExecutionClient, checker_code},
     flags::SourceRpc,
-    messages::{Inbound, Place, Route, gateway_code},
+    messages::{Inbound, Link, Place, gateway_code},
 };
 use popos_chains::{Chain, any_binding, ethereum_binding};
 use popos_runtime::{
@@ -109,8 +109,8 @@ impl Gateways {
         let to = Place { chain_id, address: created(&landed, &sender)? };
         let creation = Tx::new("deploy the source's gateway", None, gateway_code(source_checker, to, true));
         let source_landed = source_sender.land_reserved(&reservation, creation).await?;
-        check_link(&destination.rpc, landed.block, Route { from, to }).await?;
-        check_link(&source.rpc, source_landed.block, Route { from: to, to: from }).await?;
+        check_link(&destination.rpc, landed.block, Link { from, to }).await?;
+        check_link(&source.rpc, source_landed.block, Link { from: to, to: from }).await?;
 
         for Place { chain_id, address } in [from, to] {
             print(format!("The gateway on chain {chain_id} is at {address}."))?;
@@ -174,10 +174,10 @@ async fn check_gateway(rpc: &Rpc, chain_id: u64, me: Address, name: &str) -> Res
     check_funds(&view, me, name, creation_gas(rpc, &view, name, code).await?).await
 }
 
-/// Fails unless the gateway where this route ends, which was created in this block, names the one where it starts.
-async fn check_link(rpc: &Rpc, block: u64, Route { from, to }: Route) -> Result<()> {
+/// Fails unless the gateway where this link ends, which was created in this block, names the one where it starts.
+async fn check_link(rpc: &Rpc, block: u64, Link { from, to }: Link) -> Result<()> {
     let view = View::all_from(rpc, to.chain_id, block).await?.swap_remove(0);
-    let found = Inbound::find(&view, to).await.context("the same command, run again, resumes")?.route.from;
+    let found = Inbound::find(&view, to).await.context("the same command, run again, resumes")?.link.from;
     ensure!(found == from, "the gateway at {} names {}, not {}", to.address, found.address, from.address);
     Ok(())
 }

@@ -18,6 +18,8 @@ use crate::bench::{
     flood, gas, verify,
 };
 
+const BACKLOGS: [u64; 3] = [2_500, 5_000, 10_000];
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Gas and light clients on Sui, Cardano and Algorand, beside a client that verifies every handover
@@ -26,7 +28,7 @@ pub enum Command {
     Clients(Clients),
     /// The real challenger against a flood of lies: what gets through, and its calls, memory and money
     Flood(Flood),
-    /// What headers and disputes cost on chain, beside a client that verifies every handover
+    /// What headers, disputes and messages cost on chain, beside a client that verifies every handover
     Gas(Gas),
     /// How fast handovers verify, and the bots' memory and time on a long chain
     Verify(Verify),
@@ -65,9 +67,12 @@ pub struct Flood {
 
 #[derive(clap::Args)]
 pub struct Gas {
-    /// Leave out the linear client, and the other lengths and degrees
+    /// Leave out the linear client, the backlogs, and the other lengths and degrees
     #[arg(long, conflicts_with = "plots")]
     quick: bool,
+    /// The backlogs of messages that the real relayer clears [default: 2500,5000,10000, or none with --quick]
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = clap::value_parser!(u64).range(1..=100_000))]
+    backlogs: Option<Vec<u64>>,
     /// Draw the plot into this folder
     #[arg(long, value_name = "DIR")]
     plots: Option<PathBuf>,
@@ -166,7 +171,9 @@ impl Gas {
     async fn run(self) -> Result<()> {
         let anvil = self.anvil.find()?;
         create(self.plots.as_deref())?;
-        let results = gas::run(&anvil, self.quick).await?;
+        let sizes = self.backlogs.unwrap_or(if self.quick { Vec::new() } else { BACKLOGS.into() });
+        let backlogs = gas::clear_backlogs(&anvil, &own_folder()?, &sizes).await?;
+        let results = gas::Results { backlogs, ..gas::run(&anvil, self.quick).await? };
         show(&results, self.json)?;
         self.plots.map_or(Ok(()), |folder| gas::draw(&results, &folder))
     }

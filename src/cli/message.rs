@@ -1,34 +1,28 @@
-//! `popos send`, `popos deliver` and `popos status --message`.
+//! `popos send` and `popos status --message`.
 
 use alloy::{
     primitives::{Address, B256, Bytes},
     sol_types::SolCall,
 };
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result};
 use popos_apps::{
     flags::SourceRpc,
     messages::{
-        Gateway, Inbound, OutboxProof, Place,
-        backlog::Backlog,
-        explain,
-        progress::{self, MAX_GAS, Stage},
+        Gateway, Inbound, Place, explain,
+        progress::{self, Stage},
     },
 };
-use popos_chains::ethereum_binding;
 use popos_core::{game::Snapshot, input, show::show_time};
 use popos_runtime::{
     cli::{
         options::{Account, Destination},
         print,
     },
-    destination::{BridgeFile, Sender, Tx, View},
+    destination::{BridgeFile, Tx, View},
 };
 use serde::Serialize;
 use serde_json::json;
 use tracing::warn;
-
-/// How often a call that fails is simulated, since a node that lags may not have the proof that came before it.
-const SIMULATIONS: usize = 4;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("payload").required(true))]
@@ -51,19 +45,6 @@ pub struct Send {
 }
 
 #[derive(clap::Args)]
-pub struct Deliver {
-    /// The transaction that sent them, on the source chain
-    #[arg(value_parser = input::hash)]
-    transaction: B256,
-    #[command(flatten)]
-    destination: Destination,
-    #[command(flatten)]
-    source: SourceRpc,
-    #[command(flatten)]
-    account: Account,
-}
-
-#[derive(clap::Args)]
 pub struct Follow {
     /// Show instead how far the messages of this source transaction have come
     #[arg(long, value_name = "TRANSACTION", value_parser = input::hash, conflicts_with = "account")]
@@ -77,18 +58,18 @@ impl Send {
     pub async fn run(self) -> Result<()> {
         let (rpc, file) = self.destination.open()?;
         let view = View::best(&rpc, file.chain_id).await?;
-        let route = Inbound::find(&view, Inbound::place(&file)?).await?.route;
-        let node = self.source.open_for(route).await?;
+        let link = Inbound::find(&view, Inbound::place(&file)?).await?.link;
+        let node = self.source.open_for(link).await?;
         let mut sender =
-            self.account.command_sender(&node.rpc, route.from.chain_id, &self.destination.bridge)?;
+            self.account.command_sender(&node.rpc, link.from.chain_id, &self.destination.bridge)?;
 
         let call = Gateway::sendMessageCall {
-            recipient: Place { address: self.to, ..route.to }.interoperable(),
+            recipient: Place { address: self.to, ..link.to }.interoperable(),
             payload: self.data.or(self.text.map(|text| text.into_bytes().into())).unwrap_or_default(),
             attributes: Vec::new(),
         };
         let trial =
-            View::best(&node.rpc, route.from.chain_id).await?.call(route.from.address, call.clone()).await;
+            View::best(&node.rpc, link.from.chain_id).await?.call(link.from.address, call.clone()).await;
         trial.map_err(explain).context("the source's gateway does not take this message")?;
         if view.code(self.to).await?.is_empty() {
             warn!(
@@ -97,65 +78,10 @@ impl Send {
             );
         }
         print(
-            sender.land(Tx::new("send a message", Some(route.from.address), call.abi_encode())).await?.hash,
+            sender.land(Tx::new("send a message", Some(link.from.address), call.abi_encode())).await?.hash,
         )?;
         sender.finish()
     }
-}
-
-impl Deliver {
-    pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account, ethereum_binding)?;
-        let (snapshot, view) = reader.read().await?;
-        let inbound = Inbound::find(&view, Inbound::place(&reader.file)?).await?;
-        let node = self.source.open_for(inbound.route).await?;
-        let (block, messages) = progress::sent_by(&node, inbound.route, self.transaction).await?;
-
-        let mut outbox = inbound.inbox(&view).await?;
-        if messages.iter().any(|message| message.index >= outbox.size) {
-            let accepted = snapshot.accepted.header.execution_block_hash;
-            ensure!(
-                !accepted.is_zero() && node.header(accepted).await?.number >= block,
-                "no accepted header has block {block} yet; `popos status --message` follows it"
-            );
-            let proof = OutboxProof::take(&node, inbound.route.from.address, accepted).await?;
-            land(&mut sender, inbound, &view, "prove the outbox".into(), proof.call()).await?;
-            outbox = proof.outbox();
-        }
-
-        let (mut backlog, mut failures) = (Backlog::new(inbound.route, outbox), Vec::new());
-        for index in messages.iter().map(|message| message.index) {
-            if !inbound.is_delivered(&view, index).await? {
-                let call = backlog.delivery(&node, index).await?;
-                if let Err(error) =
-                    land(&mut sender, inbound, &view, format!("deliver message {index}"), call).await
-                {
-                    failures.push(format!("{error:#}"));
-                    continue;
-                }
-            }
-            print(format!("Message {index} is delivered."))?;
-        }
-        if failures.is_empty() { Ok(()) } else { bail!(failures.join("; ")) }
-    }
-}
-
-async fn land(
-    sender: &mut Sender,
-    inbound: Inbound,
-    view: &View,
-    what: String,
-    call: impl SolCall,
-) -> Result<()> {
-    let mut trial = inbound.simulate(view, sender.address(), &call, MAX_GAS).await?;
-    for _ in 1..SIMULATIONS {
-        if trial.is_err() {
-            trial = inbound.simulate(view, sender.address(), &call, MAX_GAS).await?;
-        }
-    }
-    trial.map_err(|why| anyhow!("cannot {what}: {why}"))?;
-    sender.land_after(view.head.number, Tx::new(what, Some(inbound.address()), call.abi_encode())).await?;
-    sender.finish()
 }
 
 #[derive(Serialize)]
@@ -179,11 +105,11 @@ impl Follow {
         as_json: bool,
     ) -> Result<()> {
         let inbound = Inbound::find(view, Inbound::place(file)?).await?;
-        let node = self.source.open_for(inbound.route).await?;
-        let (block, sent) = progress::sent_by(&node, inbound.route, transaction).await?;
+        let node = self.source.open_for(inbound.link).await?;
+        let (block, sent) = progress::sent_by(&node, inbound.link, transaction).await?;
         let mut messages = Vec::new();
         for message in sent {
-            let (index, id) = (message.index, inbound.route.id(&message));
+            let (index, id) = (message.index, inbound.link.id(&message));
             let stage = progress::stage(&node, inbound, (snapshot, view), block, index).await?;
             let (sender, recipient) = (message.sender, message.recipient);
             messages.push(MessageStatus { index, id, sender, recipient, block, stage });

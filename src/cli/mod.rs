@@ -3,6 +3,7 @@
 mod add;
 mod bench;
 mod checker;
+mod deliver;
 mod deploy;
 mod doctor;
 mod drill;
@@ -13,6 +14,7 @@ mod prove;
 mod prove_event;
 mod prover;
 mod rpc;
+mod sponsor;
 mod status;
 mod steward;
 mod sync;
@@ -49,14 +51,17 @@ enum Command {
     /// Send a message from the source chain
     Send(message::Send),
     /// Deliver messages yourself, whatever the relayers do
-    Deliver(message::Deliver),
+    Deliver(deliver::Args),
+    /// Pay whoever delivers the messages from one sender to one recipient
+    #[command(subcommand)]
+    Sponsor(sponsor::Command),
     /// Show the accepted header, claims, games, alarms, deadlines and credit
     Status(status::Args),
     /// Lie to a bridge, flood it, or harass its relayers, to see that your bots answer
     Drill(drill::Args),
     /// Stake one bond to hold every pending claim until it is proven
     Alarm(money::Alarm),
-    /// Collect what a bridge owes your account
+    /// Collect what a bridge and its gateway owe your account
     Withdraw(money::Withdraw),
     /// Add to the pool that rewards relayers; this cannot be taken back
     Fund(money::Fund),
@@ -106,6 +111,7 @@ impl Command {
             Self::Prove(command) => command.run().await,
             Self::Send(args) => args.run().await,
             Self::Deliver(args) => args.run().await,
+            Self::Sponsor(command) => command.run().await,
             Self::Status(args) => args.run().await,
             Self::Drill(args) => args.run().await,
             Self::Alarm(args) => args.run().await,

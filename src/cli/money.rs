@@ -5,6 +5,7 @@ use alloy::{
     sol_types::SolCall,
 };
 use anyhow::{Result, ensure};
+use popos_apps::messages::Inbound;
 use popos_chains::any_binding;
 use popos_core::{
     game::{ClaimSeat, Hold, Move, Snapshot, Stake},
@@ -63,17 +64,23 @@ impl Withdraw {
             sender.land_after(block, transaction(&reclaim, &snapshot, &reader)).await?;
             snapshot.credit += U256::from(snapshot.terms.bond);
         }
-        if snapshot.credit.is_zero() {
-            return print(format!("The bridge owes {} nothing.", snapshot.me));
-        }
         let to = self.to.unwrap_or(snapshot.me);
-        sender
-            .land_after(
-                block,
-                Tx::new("withdraw", Some(reader.file.address), Bridge::withdrawCall { to }.abi_encode()),
-            )
-            .await?;
-        print(format!("Withdrew {} to {to}.", show_amount(snapshot.credit)))?;
+        if snapshot.credit.is_zero() {
+            print(format!("The bridge owes {} nothing.", snapshot.me))?;
+        } else {
+            let tx = Tx::new("withdraw", Some(reader.file.address), Bridge::withdrawCall { to }.abi_encode());
+            sender.land_after(block, tx).await?;
+            print(format!("Withdrew {} to {to}.", show_amount(snapshot.credit)))?;
+        }
+        sender.finish()?;
+
+        let Ok(place) = Inbound::place(&reader.file) else { return Ok(()) };
+        let gateway = Inbound::find(&view, place).await?;
+        let earned = gateway.credit(&view, snapshot.me).await?;
+        if !earned.is_zero() {
+            sender.land_after(block, gateway.withdrawal(to)).await?;
+            print(format!("Withdrew {}, earned by delivering messages, to {to}.", show_amount(earned)))?;
+        }
         sender.finish()
     }
 }

@@ -1,13 +1,15 @@
 //! Two anvil chains, each under a simulated beacon chain that finalizes its real blocks, and a rig for the bridge
 //! in each direction.
 
+use popos_apps::messages::{Inbound, MAX_GAS, Place};
+use serde_json::{Value, json};
 use std::path::Path;
 
 use alloy::{
-    primitives::{Address, B256, Bytes},
+    primitives::{Address, B256, Bytes, U64, U256},
     sol_types::SolCall,
 };
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use popos_beacon::ForkName;
 use popos_core::source::Header;
 use popos_runtime::destination::{BridgeFile, FeeLimits, Landed, Sender, Tx, View};
@@ -20,6 +22,10 @@ use super::{
 
 /// After this many seconds, the blocks that were mined before them are final.
 pub const FINALITY: u64 = 22 * 60;
+
+const MESSAGES_PER_BLOCK: u64 = 100;
+
+alloy::sol!(Repeater, "contracts/artifacts/Repeater.json");
 
 /// One of the two chains.
 pub struct Side {
@@ -82,6 +88,30 @@ impl Twins {
             rig.anvil.warp(later.saturating_sub(rig.anvil.now().await?)).await?;
         }
         Ok(())
+    }
+
+    /// Has one new contract send this many copies of a message through the home chain's gateway. Returns that
+    /// contract, and its transactions.
+    pub async fn send_many(&self, to: Address, payload: &[u8], count: u64) -> Result<(Address, Vec<B256>)> {
+        let link = Inbound::find(&self.away.view().await?, Inbound::place(&self.away.file()?)?).await?.link;
+        let (repeater, mut hashes) = (self.home.deploy(0, &Repeater::BYTECODE, &[]).await?, Vec::new());
+        for first in (0..count).step_by(MESSAGES_PER_BLOCK as usize) {
+            let call = Repeater::sendCall {
+                gateway: link.from.address,
+                recipient: Place { address: to, ..link.to }.interoperable(),
+                payload: Bytes::copy_from_slice(payload),
+                times: U256::from(MESSAGES_PER_BLOCK.min(count - first)),
+            };
+            // A fixed limit, since an estimate would run the loop many times over.
+            let (from, data) = (account(0).address(), Bytes::from(call.abi_encode()));
+            let request = json!({"from": from, "to": repeater, "data": data, "gas": U64::from(MAX_GAS)});
+            let rpc = &self.home.rig.anvil.rpc;
+            rpc.call::<Value>("anvil_impersonateAccount", [from]).await?;
+            let mut receipt: Value = rpc.call("eth_sendTransactionSync", [request]).await?;
+            ensure!(receipt["status"] == "0x1", "the gateway did not take the messages");
+            hashes.push(serde_json::from_value(receipt["transactionHash"].take())?);
+        }
+        Ok((repeater, hashes))
     }
 }
 

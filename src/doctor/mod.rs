@@ -26,10 +26,10 @@ pub async fn examine(
 
     let sources = join_all(sources.into_iter().map(|one| probe::source::ask(one, bridge, settings))).await;
     let block = verdict::source::finalized_block(&sources, bridge, settings);
-    let route = lead.and_then(|lead| lead.route.clone()?.ok());
+    let link = lead.and_then(|lead| lead.link.clone()?.ok());
     let source_endpoints = source_rpc.map_or(&[][..], Rpc::endpoints).iter();
     let source_endpoints =
-        join_all(source_endpoints.map(|one| probe::source_rpc::ask(one, block, bridge, route))).await;
+        join_all(source_endpoints.map(|one| probe::source_rpc::ask(one, block, bridge, link))).await;
 
     let mut sections = Vec::new();
     for endpoint in &endpoints {
@@ -42,7 +42,7 @@ pub async fn examine(
     }
     let destination_id = verdict::destination::chain_id(&endpoints, settings);
     for endpoint in &source_endpoints {
-        let findings = verdict::source_rpc::judge(endpoint, route, destination_id, settings);
+        let findings = verdict::source_rpc::judge(endpoint, link, destination_id, settings);
         sections.push(Section::new(Kind::SourceRpc, &endpoint.name, findings));
     }
     let address = settings.account.clone().and_then(Result::ok).map(|address| address.to_string());

@@ -75,8 +75,8 @@ contract SponsorshipsTest is Gateways {
         _deliver(1, 1);
 
         skip(1);
-        SPONSORSHIPS.takeBack(SENDER, recipient, ALL, STRANGER);
-        vm.assertEq(STRANGER.balance, 2 * PRICE - 1);
+        SPONSORSHIPS.takeBack(SENDER, recipient, PRICE, STRANGER);
+        vm.assertEq(STRANGER.balance, PRICE);
         vm.assertEq(SPONSORSHIPS.credit(DELIVERER), PRICE);
         _expectWait();
     }

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use popos_runtime::{cli::options, net::Rpc};
 
-use crate::{execution::ExecutionClient, messages::Route};
+use crate::{execution::ExecutionClient, messages::Link};
 
 #[derive(clap::Args)]
 pub struct SourceRpc {
@@ -22,10 +22,10 @@ impl SourceRpc {
         Ok(ExecutionClient { rpc: Rpc::new(&self.source_rpc).context("bad --source-rpc")? })
     }
 
-    /// Checks that the node is on the chain where this route starts.
-    pub async fn open_for(&self, route: Route) -> Result<ExecutionClient> {
+    /// Checks that the node is on the chain where this link starts.
+    pub async fn open_for(&self, link: Link) -> Result<ExecutionClient> {
         let node = self.open()?;
-        let (found, wanted) = (options::chain_id(&node.rpc).await?, route.from.chain_id);
+        let (found, wanted) = (options::chain_id(&node.rpc).await?, link.from.chain_id);
         ensure!(found == wanted, "--source-rpc is on chain {found}, and messages come from chain {wanted}");
         Ok(node)
     }

@@ -29,6 +29,7 @@ const SHIPPED: &[&str] = &[
     "examples/TokenVault.sol",
     "examples/WrappedToken.sol",
     "test/bench/LinearClient.sol",
+    "test/bench/Repeater.sol",
     "test/deploy/Rehearsal.sol",
     "test/drill/Litter.sol",
 ];

@@ -1,117 +1,90 @@
-//! Delivers a source gateway's messages, one transaction at a time, within limits.
+//! Delivers a source gateway's messages: reads what waits, plans transactions, and follows them until they land.
 
-use std::collections::{BTreeMap, HashSet};
+use std::time::{Duration, Instant};
 
-use alloy::{
-    primitives::{Address, B256},
-    sol_types::SolCall,
-};
-use anyhow::{Error, Result, anyhow, ensure};
+use anyhow::Result;
 use popos_apps::{
-    execution::{ExecutionClient, ProofError},
+    execution::ExecutionClient,
     messages::{
         Inbound, Outbox, OutboxProof, OutboxProofs, Place, WORD,
         backlog::{Backlog, Entry},
+        sponsors::Sponsors,
     },
 };
-use popos_core::{
-    show::show_seconds,
-    units::{Seconds, Timestamp},
-};
-use popos_runtime::{
-    destination::{Tx, View},
-    store::DataDir,
-};
+use popos_core::units::{Seconds, Timestamp};
+use popos_runtime::{destination::View, store::DataDir};
 use tracing::warn;
 
-use super::budget::Budget;
+use super::{
+    budget::Budget,
+    earnings,
+    outboxes::Outboxes,
+    planner::{Plan, Planned, Planner},
+    queue::Queue,
+    retries::Retries,
+    turn::{FreeNonce, Limits, Report, Request},
+};
 
-/// How many blocks of logs a turn reads, and how many messages it tries, before it looks for proofs to take again.
-const STEPS_PER_TURN: usize = 32;
-/// Several times what a proof takes at mainnet's depth.
-const MAX_PROOF_GAS: u64 = 2_000_000;
-/// The wait after a failure. It doubles each time.
-const FIRST_RETRY: Seconds = Seconds(60);
-const LAST_RETRY: Seconds = Seconds(6 * 3600);
-
-#[derive(Clone)]
-pub struct Limits {
-    /// For one delivery, with its recipient's work.
-    pub message_gas: u64,
-    pub daily_gas: u64,
-    /// Empty for all.
-    pub recipients: Vec<Address>,
-}
-
-/// What a turn is about. While it stays the same, so does the turn's result.
-#[derive(Clone, PartialEq)]
-pub struct Scope {
-    /// The execution blocks of the headers that are accepted or may soon be, the most perishable first.
-    pub blocks: Vec<B256>,
-    /// The account's next nonce; `None` while it is needed for something else.
-    pub nonce: Option<u64>,
-}
-
-pub struct Request {
-    pub scope: Scope,
-    pub view: View,
-    pub me: Address,
-    /// How much gas the account can buy without touching its reserve.
-    pub spare_gas: u64,
-}
-
-#[derive(Default)]
-pub struct Report {
-    /// It is charged to the budget, for the scope's nonce alone.
-    pub tx: Option<Tx>,
-    pub has_more: bool,
-    pub problems: Vec<Error>,
-}
+/// How long a turn goes on reading the source's logs, before it looks for proofs to take again.
+const READING_TIME: Duration = Duration::from_secs(10);
+/// Transactions that have not landed in this time are simulated and planned afresh.
+const FLIGHT_TIME: Seconds = Seconds::minutes(2);
 
 pub struct Courier {
     node: ExecutionClient,
     gateway: Place,
     limits: Limits,
-    proofs: OutboxProofs,
+    outboxes: Outboxes,
     budget: Budget,
     inbound: Option<Inbound>,
     backlog: Option<Backlog>,
     /// No message before this one is waiting for this courier.
     floor: u64,
-    /// By message: its last wait, and when that ends.
-    retries: BTreeMap<u64, (Seconds, Timestamp)>,
-    /// The message that was last handed over for sending, and its nonce.
-    attempt: Option<(u64, u64)>,
-    /// Blocks whose state is gone, so that each is reported once.
-    pruned: HashSet<B256>,
+    sponsors: Sponsors,
+    retries: Retries,
+    queue: Option<Queue>,
+    flight: Option<Flight>,
+    /// Whether the log has said that the budget is used up.
     is_exhausted: bool,
+}
+
+/// The transactions that were handed over for sending, in the order of their nonces.
+struct Flight {
+    first: FreeNonce,
+    txs: Vec<Planned>,
+    planned_at: Timestamp,
 }
 
 impl Courier {
     pub fn open(node: ExecutionClient, gateway: Place, limits: Limits, data: &DataDir) -> Result<Self> {
         let proofs = OutboxProofs::open(&data.path(&format!("outbox-{:#x}", gateway.address)))?;
-        let budget = Budget::open(data.path("delivery-budget.json"), limits.daily_gas)?;
-        let (inbound, backlog, floor, retries, attempt, pruned, is_exhausted) = Default::default();
         Ok(Self {
             node,
             gateway,
+            outboxes: Outboxes::new(proofs),
+            budget: Budget::open(data.path("delivery-budget.json"), limits.daily_gas)?,
             limits,
-            proofs,
-            budget,
-            inbound,
-            backlog,
-            floor,
-            retries,
-            attempt,
-            pruned,
-            is_exhausted,
+            inbound: None,
+            backlog: None,
+            floor: 0,
+            sponsors: Sponsors::default(),
+            retries: Retries::default(),
+            queue: None,
+            flight: None,
+            is_exhausted: false,
         })
     }
 
     pub async fn turn(&mut self, request: &Request) -> Report {
         let mut report = Report::default();
-        let result = self.work(request, &mut report).await;
-        report.problems.extend(result.err());
+        if let Err(error) = self.work(request, &mut report).await {
+            report.problems.push(error);
+            self.queue = None;
+        }
+        if let Some((flight, free)) = self.flight.as_ref().zip(request.scope.free) {
+            let unused = flight.txs.iter().skip(free.used_since(flight.first).unwrap_or(usize::MAX));
+            report.txs = unused.map(|planned| planned.tx.clone()).collect();
+        }
         report
     }
 
@@ -121,90 +94,114 @@ impl Courier {
             Some(inbound) => inbound,
             None => *self.inbound.insert(Inbound::find(view, self.gateway).await?),
         };
-        self.pruned.retain(|block| scope.blocks.contains(block));
-        for block in &scope.blocks {
-            report.problems.extend(self.take_proof(inbound, *block).await.err());
+        for landed in &request.landed {
+            if self.budget.awaits(landed.nonce) {
+                let (used, repaid) = earnings::cost_of(inbound, request, landed).await;
+                self.budget.settle(landed.nonce, used, repaid)?;
+            }
         }
-        let attempt = self.attempt.take();
-        let Some(nonce) = scope.nonce else { return Ok(()) };
+        report.problems.extend(self.outboxes.take(&self.node, inbound, &scope.blocks).await);
 
-        let inbox = inbound.inbox(view).await?;
-        let proof = self.best_proof(inbound, request, &inbox).await?;
-        let outbox = proof.as_ref().map_or(inbox.clone(), OutboxProof::outbox);
-        let waiting = self.waiting(inbound, view, outbox, report).await?;
-        if report.has_more {
-            return Ok(());
-        }
-        let is_waiting = |index: &u64| waiting.binary_search_by_key(index, |entry| entry.index).is_ok();
-        self.retries.retain(|index, _| is_waiting(index));
-        if let Some((index, _)) = attempt.filter(|(index, used)| nonce > *used && is_waiting(index)) {
-            self.postpone(index, view, "its transaction did not succeed");
-        }
-
-        let (proven, unproven) = waiting.split_at(waiting.partition_point(|entry| entry.index < inbox.size));
-        if let Some((index, tx)) = self.first_deliverable(inbound, request, proven, &inbox, report).await? {
-            report.tx = self.pay_for(tx, request, nonce)?;
-            self.attempt = report.tx.is_some().then_some((index, nonce));
-        } else if let Some(proof) = proof.filter(|_| !unproven.is_empty()) {
-            let description = format!("prove the outbox up to message {}", proof.outbox().size - 1);
-            let tx = prepare(inbound, request, &description, proof.call(), MAX_PROOF_GAS).await?;
-            report.tx =
-                self.pay_for(tx.map_err(|why| anyhow!("cannot {description}: {why}"))?, request, nonce)?;
+        let Some(free) = scope.free else { return Ok(()) };
+        self.follow_flight(inbound, view, free).await?;
+        if self.flight.is_none() {
+            let txs = match earnings::withdrawal(inbound, request).await? {
+                Some(tx) => vec![Planned { tx, indices: Vec::new() }],
+                None => self.plan(inbound, request, free.nonce, report).await?,
+            };
+            let flight = Flight { first: free, txs, planned_at: view.head.timestamp };
+            self.flight = Some(flight).filter(|flight| !flight.txs.is_empty());
         }
         Ok(())
     }
 
-    async fn take_proof(&mut self, inbound: Inbound, block: B256) -> Result<()> {
-        if self.proofs.contains(block) {
+    /// Postpones the messages that landed transactions did not deliver. Ends the flight, unless the rest of it is
+    /// still as it was planned.
+    async fn follow_flight(&mut self, inbound: Inbound, view: &View, free: FreeNonce) -> Result<()> {
+        let (Some(flight), now) = (&self.flight, view.head.timestamp) else { return Ok(()) };
+        let Some(used) = free.used_since(flight.first) else {
+            (self.flight, self.queue) = (None, None);
             return Ok(());
+        };
+        let indices = |txs: &[Planned]| Vec::from_iter(txs.iter().flat_map(|tx| tx.indices.clone()));
+        let (landed, rest) = flight.txs.split_at(used.min(flight.txs.len()));
+        let failed = inbound.undelivered_among(view, indices(landed)).await?;
+        let is_overtaken = inbound.undelivered_among(view, indices(rest)).await? != indices(rest);
+        for index in failed {
+            self.retries.note_failure_on_chain(index, now);
         }
-        match OutboxProof::take(&self.node, inbound.route.from.address, block).await {
-            Ok(proof) => self.proofs.insert(block, proof),
-            Err(error @ ProofError::NeedsArchive { .. }) => {
-                if self.pruned.insert(block) {
-                    warn!("{error:#}. Its messages wait for a later header");
-                }
-                Ok(())
-            }
-            Err(error) => Err(Error::from(error).context("cannot take the proof of the source's messages")),
+
+        if rest.is_empty() {
+            self.flight = None;
+        } else if is_overtaken || now.since(flight.planned_at) > FLIGHT_TIME {
+            (self.flight, self.queue) = (None, None);
+        } else {
+            self.flight = Some(Flight { first: free, txs: rest.to_vec(), planned_at: flight.planned_at });
         }
+        Ok(())
     }
 
-    /// The proof that adds most to the inbox and would pass now. Those that never will add anything are deleted.
-    async fn best_proof(
+    async fn plan(
         &mut self,
         inbound: Inbound,
         request: &Request,
-        inbox: &Outbox,
-    ) -> Result<Option<OutboxProof>> {
-        let mut best = None;
-        for (block, proof) in self.proofs.all() {
-            if best.is_none()
-                && proof.outbox().size > inbox.size
-                && inbound.knows(&request.view, block).await?
-            {
-                best = Some(proof);
-            } else if !request.scope.blocks.contains(&block) {
-                self.proofs.remove(block)?;
-            }
+        first_nonce: u64,
+        report: &mut Report,
+    ) -> Result<Vec<Planned>> {
+        let inbox = inbound.inbox(&request.view).await?;
+        let proof = self.outboxes.best(inbound, request, &inbox).await?;
+        let outbox = proof.as_ref().map_or(inbox.clone(), OutboxProof::outbox);
+        self.queue.take_if(|queue| !queue.serves(&inbox, &outbox, request.view.head.timestamp));
+        let is_fresh = self.queue.is_none();
+        if is_fresh {
+            self.queue = self.survey(inbound, request, (&inbox, outbox), report).await?;
         }
-        Ok(best)
+        let (Some(queue), Some(backlog)) = (&mut self.queue, &self.backlog) else { return Ok(Vec::new()) };
+
+        let mut planner = Planner {
+            inbound,
+            node: &self.node,
+            request,
+            backlog,
+            budget: &mut self.budget,
+            retries: &mut self.retries,
+            message_gas: self.limits.message_gas,
+            daily_gas: self.limits.daily_gas,
+            first_nonce,
+            started_at: Instant::now(),
+            plan: Plan::default(),
+        };
+        let result = planner.run(queue, proof).await;
+        let Plan { txs, refused, is_out_of_time } = planner.plan;
+        // Only a queue that is fresh can show that there is nothing to do.
+        report.has_more = txs.is_empty() && result.is_ok() && (is_out_of_time || !is_fresh);
+        if result.is_err() || (txs.is_empty() && !is_out_of_time) {
+            self.queue = None;
+        }
+        report.problems.extend(result.err());
+        self.note_budget(refused.filter(|_| txs.is_empty()));
+        Ok(txs)
     }
 
-    /// The undelivered messages of this outbox whose recipients are allowed, oldest first.
-    async fn waiting(
+    /// Queues the undelivered messages of this outbox whose recipients are allowed, and that are due.
+    /// `None` while the source's logs are still being read.
+    async fn survey(
         &mut self,
         inbound: Inbound,
-        view: &View,
-        outbox: Outbox,
+        request: &Request,
+        (inbox, outbox): (&Outbox, Outbox),
         report: &mut Report,
-    ) -> Result<Vec<Entry>> {
+    ) -> Result<Option<Queue>> {
+        let (view, now) = (&request.view, request.view.head.timestamp);
         let undelivered = inbound.undelivered(view, self.floor, outbox.size).await?;
-        let backlog = self.backlog.get_or_insert_with(|| Backlog::new(inbound.route, outbox.clone()));
+        let backlog = self.backlog.get_or_insert_with(|| Backlog::new(inbound.link, outbox.clone()));
         backlog.retarget(&outbox);
-        let (oldest, mut steps) = (undelivered.first().copied().unwrap_or(outbox.size), 0..STEPS_PER_TURN);
-        while backlog.first() > oldest && !report.has_more {
-            report.has_more = steps.next().is_none();
+        let (oldest, started_at) = (undelivered.first().copied().unwrap_or(outbox.size), Instant::now());
+        while backlog.first() > oldest {
+            if started_at.elapsed() > READING_TIME {
+                report.has_more = true;
+                return Ok(None);
+            }
             if let Err(error) = backlog.extend(&self.node).await {
                 // Newer messages need nothing from the older ones, so they still go.
                 report.problems.push(error.context("cannot read the source's older messages"));
@@ -213,84 +210,37 @@ impl Courier {
         }
 
         let recipients = &self.limits.recipients;
-        let is_allowed = |entry: &Entry| recipients.is_empty() || recipients.contains(&entry.recipient);
-        let entries = backlog.entries().copied().filter(is_allowed);
-        let waiting: Vec<_> =
-            entries.filter(|entry| undelivered.binary_search(&entry.index).is_ok()).collect();
+        let mut waiting: Vec<Entry> =
+            undelivered.iter().filter_map(|index| backlog.entry(*index).ok()).collect();
+        waiting.retain(|entry| recipients.is_empty() || recipients.contains(&entry.recipient));
         if backlog.first() <= oldest {
             // The floor trails, since a reorg can undo the latest deliveries.
             self.floor = waiting.first().map_or(outbox.size, |entry| entry.index).saturating_sub(WORD);
             backlog.forget_before(self.floor);
         }
-        Ok(waiting)
-    }
+        self.retries.keep_only(&undelivered);
+        waiting.retain(|entry| self.retries.is_due(entry.index, now));
+        if waiting.is_empty() {
+            return Ok(None);
+        }
 
-    async fn first_deliverable(
-        &mut self,
-        inbound: Inbound,
-        request: &Request,
-        entries: &[Entry],
-        inbox: &Outbox,
-        report: &mut Report,
-    ) -> Result<Option<(u64, Tx)>> {
-        let now = request.view.head.timestamp;
-        let is_due = |entry: &&Entry| self.retries.get(&entry.index).is_none_or(|(_, end)| *end <= now);
-        let due: Vec<_> = entries.iter().filter(is_due).take(STEPS_PER_TURN).collect();
-        let Some(backlog) = self.backlog.as_ref().filter(|_| !due.is_empty()) else { return Ok(None) };
-
-        // One that the whole budget cannot pay for would hold up all those behind it.
-        let most = self.limits.message_gas.min(self.limits.daily_gas);
-        let (tail, mut failures, mut found) = (backlog.tail(inbox.size), Vec::new(), None);
-        for entry in due {
-            let call = backlog.delivery_under(&self.node, entry, &tail).await?;
-            match prepare(inbound, request, &format!("deliver message {}", entry.index), call, most).await? {
-                Ok(tx) => {
-                    found = Some((entry.index, tx));
-                    break;
-                }
-                Err(why) => failures.push((entry.index, why)),
+        self.sponsors.refresh(inbound, view).await?;
+        let mut offers = self.sponsors.offers(&waiting, now);
+        // A message that only ever fails on chain must not count as paid, or it would use up the overdraft.
+        for (entry, offer) in waiting.iter().zip(&mut offers) {
+            if let Some(offer) = offer.as_mut().filter(|_| self.retries.has_cost_gas(entry.index)) {
+                offer.is_firm = false;
             }
         }
-        report.has_more = failures.len() == STEPS_PER_TURN;
-        failures.iter().for_each(|(index, why)| self.postpone(*index, &request.view, why));
-        Ok(found)
+        let outboxes = (backlog.tail(inbox.size), outbox);
+        Ok(Some(Queue::new(waiting.into_iter().zip(offers), outboxes, now, |money| request.gas_for(money))))
     }
 
-    fn postpone(&mut self, index: u64, view: &View, why: &str) {
-        let wait = self.retries.get(&index).map_or(FIRST_RETRY, |(wait, _)| LAST_RETRY.min(2 * *wait));
-        self.retries.insert(index, (wait, view.head.timestamp + wait));
-        warn!("message {index} is not delivered: {why}; trying again in {}", show_seconds(wait));
-    }
-
-    /// `None` if the transaction must wait for tomorrow's budget.
-    fn pay_for(&mut self, tx: Tx, request: &Request, nonce: u64) -> Result<Option<Tx>> {
-        let gas = tx.gas_limit.unwrap_or(u64::MAX);
-        ensure!(
-            gas <= request.spare_gas,
-            "cannot {}: what {} holds is kept for claims and their defence; fund that account",
-            tx.description,
-            request.me
-        );
-        let fits = self.budget.charge(request.view.head.timestamp, nonce, gas)?;
-        if !std::mem::replace(&mut self.is_exhausted, !fits) && !fits {
-            warn!(
-                "what is left of --daily-gas is too little to {}; deliveries wait for midnight UTC",
-                tx.description
-            );
+    /// Logs, once, that the budget has had no room for a transaction.
+    fn note_budget(&mut self, refused: Option<String>) {
+        let was_exhausted = std::mem::replace(&mut self.is_exhausted, refused.is_some());
+        if let Some(description) = refused.filter(|_| !was_exhausted) {
+            warn!("what is left of --daily-gas is too little to {description}; that waits for midnight UTC");
         }
-        Ok(fits.then_some(tx))
     }
-}
-
-/// The transaction for a call of the gateway, or why that fails within `most` gas.
-async fn prepare(
-    inbound: Inbound,
-    request: &Request,
-    description: &str,
-    call: impl SolCall,
-    most: u64,
-) -> Result<Result<Tx, String>> {
-    let tx = Tx::new(description, Some(inbound.address()), call.abi_encode());
-    let gas = inbound.simulate(&request.view, request.me, &call, most).await?;
-    Ok(gas.map(|gas| Tx { gas_limit: Some(most.min(gas.saturating_add(gas / 4))), ..tx }))
 }

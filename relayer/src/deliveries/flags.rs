@@ -4,13 +4,13 @@ use alloy::primitives::Address;
 use anyhow::{Context, Result, ensure};
 use popos_apps::{
     flags::SourceRpc,
-    messages::{Inbound, progress::MAX_GAS},
+    messages::{Inbound, MAX_GAS},
 };
 use popos_chains::Chain;
 use popos_core::input;
 use popos_runtime::{destination::BridgeFile, store::DataDir};
 
-use super::courier::{Courier, Limits};
+use super::{courier::Courier, turn::Limits};
 
 /// No delivery takes less.
 const LEAST_GAS: u64 = 30_000;
@@ -28,7 +28,7 @@ pub struct DeliveryFlags {
     #[arg(long, env = "POPOS_MESSAGE_GAS", value_name = "GAS", default_value = "1000000")]
     #[arg(value_parser = message_gas)]
     message_gas: u64,
-    /// The most gas for all deliveries and their proofs in a UTC day
+    /// The most gas in a UTC day for deliveries and their proofs, not counting what sponsors repay. Paid deliveries may overdraw it by as much again, or by 2000000 if that is more
     #[arg(long, env = "POPOS_DAILY_GAS", value_name = "GAS", default_value = "20000000")]
     #[arg(value_parser = input::number::<u64>)]
     daily_gas: u64,

@@ -2,8 +2,14 @@
 
 mod budget;
 mod courier;
+mod earnings;
 mod flags;
+mod outboxes;
+mod planner;
+mod queue;
+mod retries;
 mod role;
+mod turn;
 
 pub use flags::DeliveryFlags;
 pub use role::Delivering;

@@ -1,7 +1,7 @@
 //! A relayer that also delivers messages, with what it can spare of its time and money.
 //!
-//! The courier's turns run beside the bot's loop, so that no source node can hold up a move. Its one transaction
-//! is withdrawn whenever a move is due, and the move then takes that nonce.
+//! The courier's turns run beside the bot's loop, so that no source node can hold up a move. Its transactions
+//! are withdrawn whenever a move is due, and the move then takes the first of their nonces.
 
 use std::time::{Duration, Instant};
 
@@ -12,10 +12,16 @@ use popos_core::{
     source::Verdict,
     units::{Seconds, Timestamp},
 };
-use popos_runtime::bot::{Orders, Role, Situation};
+use popos_runtime::{
+    bot::{Orders, Role, Situation},
+    destination::{Landed, Tx},
+};
 use tokio::{task::JoinHandle, time::timeout};
 
-use super::courier::{Courier, Report, Request, Scope};
+use super::{
+    courier::Courier,
+    turn::{FreeNonce, Report, Request, Scope},
+};
 
 /// How long a round with no move to make waits for the courier.
 const COURIER_WAIT: Duration = Duration::from_secs(1);
@@ -32,6 +38,9 @@ pub struct Delivering<R> {
     last: Option<(Scope, Report)>,
     /// When the last turn began, by the wall and by the chain.
     turned_at: (Instant, Timestamp),
+    interruptions: u64,
+    /// What the courier has not heard of yet.
+    landed: Vec<Landed>,
 }
 
 impl<R> Delivering<R> {
@@ -42,16 +51,26 @@ impl<R> Delivering<R> {
             turn: None,
             last: None,
             turned_at: (Instant::now(), Timestamp(0)),
+            interruptions: 0,
+            landed: Vec::new(),
         }
     }
 
     /// A courier that found nothing to do would find the same, but for a retry or a stranger's proof.
     fn is_turn_due(&self, scope: &Scope, now: Timestamp) -> bool {
         let is_resting = self.last.as_ref().is_some_and(|(last, report)| {
-            last == scope && report.tx.is_none() && !report.has_more && report.problems.is_empty()
+            last == scope && report.txs.is_empty() && !report.has_more && report.problems.is_empty()
         });
         let (instant, time) = self.turned_at;
-        !is_resting || Seconds::from(instant.elapsed()).max(now.since(time)) >= REST
+        !is_resting
+            || !self.landed.is_empty()
+            || Seconds::from(instant.elapsed()).max(now.since(time)) >= REST
+    }
+
+    /// Those of the last report's transactions whose nonces are not used yet.
+    fn unused_txs(&self, free: Option<FreeNonce>) -> Option<Vec<Tx>> {
+        let (scope, report) = self.last.as_ref()?;
+        Some(report.txs.get(free?.used_since(scope.free?)?..)?.to_vec())
     }
 }
 
@@ -60,14 +79,17 @@ impl<R: Role> Role for Delivering<R> {
         let mut orders = self.role.decide(situation).await?;
         let (view, me) = (situation.view.clone(), situation.snapshot.me);
         let is_free = orders.actions.iter().all(|action| action.step == Move::Withdraw);
-        let nonce = is_free.then_some(situation.nonce);
-        let scope = Scope { blocks: blocks(situation, &orders), nonce };
+        self.interruptions += u64::from(!is_free);
+        let free = is_free.then_some(FreeNonce { nonce: situation.nonce, interruptions: self.interruptions });
+        let scope = Scope { blocks: blocks(situation, &orders), free };
 
         let now = situation.snapshot.now;
         let is_due = self.is_turn_due(&scope, now);
         if let Some(mut courier) = self.courier.take_if(|_| is_due) {
             self.turned_at = (Instant::now(), now);
-            let request = Request { scope: scope.clone(), view, me, spare_gas: spare_gas(situation) };
+            let (gas_price, spare_gas) = (situation.gas_price, spare_gas(situation));
+            let landed = std::mem::take(&mut self.landed);
+            let request = Request { scope: scope.clone(), view, me, gas_price, spare_gas, landed };
             self.turn = Some(tokio::spawn(async move {
                 let report = courier.turn(&request).await;
                 (courier, request.scope, report)
@@ -89,13 +111,13 @@ impl<R: Role> Role for Delivering<R> {
         }
 
         let current = self.last.as_ref().filter(|(last, _)| *last == scope);
-        orders.is_busy = current.is_none_or(|(_, report)| report.has_more);
-        if let Some((last, report)) = &self.last {
+        orders.is_busy = current.is_none_or(|(_, report)| report.has_more) || !self.landed.is_empty();
+        orders.extra_txs = self.unused_txs(free).unwrap_or_default();
+        if let Some((_, report)) = &self.last {
             orders.problems.extend(report.problems.iter().map(|problem| anyhow!("{problem:#}")));
-            orders.extra_tx = report.tx.clone().filter(|_| last.nonce == nonce);
         }
         let has_declined =
-            self.last.as_ref().is_some_and(|(last, _)| last.nonce == nonce) && orders.extra_tx.is_none();
+            self.last.as_ref().is_some_and(|(last, _)| last.free == free) && orders.extra_txs.is_empty();
         if is_free && !has_declined {
             // A withdrawal takes only a nonce that the courier does not want, or a delivery would be charged in vain.
             orders.actions.clear();
@@ -105,6 +127,11 @@ impl<R: Role> Role for Delivering<R> {
 
     fn answer(&self, situation: &Situation<'_>) -> Orders {
         self.role.answer(situation)
+    }
+
+    fn note(&mut self, landed: &Landed) {
+        self.role.note(landed);
+        self.landed.push(landed.clone());
     }
 }
 

@@ -1,8 +1,10 @@
 //! What the bridge costs: whole transactions from anvil's receipts, with the moves that the strategies choose.
 
+mod backlog;
 mod disputes;
 mod handovers;
 mod headers;
+mod messages;
 mod meter;
 mod report;
 mod source;
@@ -11,6 +13,7 @@ mod stage;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use backlog::Clearing;
 use handovers::Linear;
 use headers::Steady;
 use indicatif::ProgressBar;
@@ -22,7 +25,7 @@ use serde::Serialize;
 use source::Source;
 use stage::{Side, Stage};
 
-use crate::deploy::Deployment;
+use crate::{bench::process, deploy::Deployment};
 
 const TEN_YEARS: u64 = 3650;
 const THIRTY_YEARS: u64 = 10_950;
@@ -39,6 +42,8 @@ pub struct Results {
     pub dearest_defences: Vec<Defence>,
     /// Empty in a quick run.
     pub growth: Vec<Growth>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub backlogs: Vec<Clearing>,
 }
 
 #[derive(Debug, Serialize)]
@@ -97,7 +102,24 @@ pub async fn run(anvil: &Path, is_quick: bool) -> Result<Results> {
     }
     let defences = disputes::worst_defences(anvil, THIRTY_YEARS, &DEGREES).await?;
     let defences = DEGREES.into_iter().zip(defences).map(|(degree, cost)| Defence { degree, cost });
-    Ok(Results { version: 1, degree: BEST_DEGREE, rows, dearest_defences: defences.collect(), growth })
+    Ok(Results {
+        version: 1,
+        degree: BEST_DEGREE,
+        rows,
+        dearest_defences: defences.collect(),
+        growth,
+        backlogs: Vec::new(),
+    })
+}
+
+/// Has the relayer in the folder `programs` clear backlogs of these sizes.
+pub async fn clear_backlogs(anvil: &Path, programs: &Path, sizes: &[u64]) -> Result<Vec<Clearing>> {
+    let mut all = Vec::new();
+    for size in sizes {
+        process::check(programs)?;
+        all.push(backlog::measure(anvil, programs, *size).await?);
+    }
+    Ok(all)
 }
 
 async fn stage(anvil: &Path, source: &Source, degree: u32) -> Result<Stage> {
@@ -126,7 +148,9 @@ async fn measure_rows(anvil: &Path, source: &Source, early: &Source) -> Result<V
     let stewarded =
         Stage::new(anvil, &Deployment { steward, ..source.deployment(BEST_DEGREE) }, source.now).await?;
     let handover = |absentees| handovers::verify(&quiet, source, absentees);
-    let messages = super::messages::measure(anvil).await?;
+    let messages = messages::measure(anvil).await?;
+    let [one, ten, hundred, thousand] = messages.batches;
+    let with_root = |cost: Cost| [messages.root, cost].into_iter().sum();
     let rows = [
         ("header", "A header: accept the last claim, post the next", unpaid[unpaid.len() / 2]),
         ("header_new_period", "… the costliest around a new period", costliest(&unpaid)?),
@@ -145,7 +169,15 @@ async fn measure_rows(anvil: &Path, source: &Source, early: &Source) -> Result<V
         ("instant", "A header with `--instant`", instant),
         ("instant_new_period", "… with a new period", instant_period),
         ("message_root", "Proving the source's messages at mainnet's depth, the first time", messages.root),
-        ("message", "… then delivering one of a million, with 256 bytes", messages.message),
+        ("message", "… then delivering one of a million, with 256 bytes", one),
+        ("batch_10", "… or 10 in a batch", ten),
+        ("batch_100", "… or 100", hundred),
+        ("batch_100_sponsored", "… or 100 that a sponsor pays for", messages.sponsored),
+        ("batch_1000", "… or 1,000", thousand),
+        ("message_with_root", "The proof and one message together", with_root(one)),
+        ("batch_10_with_root", "… and 10", with_root(ten)),
+        ("batch_100_with_root", "… and 100", with_root(hundred)),
+        ("batch_1000_with_root", "… and 1,000", with_root(thousand)),
     ];
     Ok(rows.map(|(name, what, cost)| Row { name, what, cost }).into())
 }

@@ -25,6 +25,18 @@ impl fmt::Display for Results {
         let degrees = || self.dearest_defences.iter().map(|defence| defence.degree.to_string());
         heading(f, "Degree", degrees())?;
         line(f, "The worst-case defence", self.dearest_defences.iter().map(|defence| brief(defence.cost)))?;
+        if !self.backlogs.is_empty() {
+            let all = || self.backlogs.iter();
+            heading(f, "A backlog of", all().map(|one| grouped(one.messages)))?;
+            line(f, "Transactions", all().map(|one| one.transactions.to_string()))?;
+            line(f, "Seconds", all().map(|one| format!("{:.1}", one.usage.seconds)))?;
+            line(f, "The relayer's CPU seconds", all().map(|one| format!("{:.1}", one.usage.cpu_seconds)))?;
+            line(
+                f,
+                "Its peak memory, MB",
+                all().map(|one| format!("{:.1}", one.usage.peak_bytes as f64 / 1e6)),
+            )?;
+        }
         if self.growth.is_empty() {
             return Ok(());
         }

@@ -1,17 +1,12 @@
 //! The memory and time that the real bots take to follow a simulated chain from its first block.
 
-use std::{
-    fs,
-    path::Path,
-    process::Stdio,
-    time::{Duration, Instant},
-};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
 use crate::{
-    bench::process::{self, BOTS, usage},
+    bench::process::{self, BOTS, Usage},
     devnet::{
         Chain, Config,
         anvil::Anvil,
@@ -22,18 +17,13 @@ use crate::{
 const MAX_PERIODS: u64 = 50_000;
 /// Any time will do that leaves room for a long past.
 const NOW: u64 = 1 << 33;
-const SAMPLE_EVERY: Duration = Duration::from_millis(5);
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Footprint {
     pub program: &'static str,
     pub periods: u64,
-    /// Resident.
-    pub peak_bytes: u64,
-    /// The simulated node signs its updates on the same cores meanwhile.
-    pub seconds: f64,
-    /// The bot's alone.
-    pub cpu_seconds: f64,
+    #[serde(flatten)]
+    pub usage: Usage,
 }
 
 pub fn check(programs: &Path, lengths: &[u64]) -> Result<()> {
@@ -61,18 +51,7 @@ pub async fn measure(anvil: &Path, programs: &Path, periods: u64) -> Result<[Foo
 }
 
 async fn follow(rig: &Rig, player: u8, program: &'static str, periods: u64) -> Result<Footprint> {
-    let (log, start) = (rig.path("log"), Instant::now());
-    let mut command = rig.command(player, &format!("{program} --once"));
-    let mut process = command.stdout(Stdio::null()).stderr(fs::File::create(&log)?).spawn()?;
-    let (id, mut last) = (process.id().context("the bot has no process id")?, None);
-    // Both figures only grow, so the last sample has all but the bot's last moments.
-    let status = loop {
-        last = usage(id).or(last);
-        if let Ok(status) = tokio::time::timeout(SAMPLE_EVERY, process.wait()).await {
-            break status?;
-        }
-    };
-    ensure!(status.success(), "{program} failed:\n{}", fs::read_to_string(log)?);
-    let (peak_bytes, cpu_seconds) = last.with_context(|| format!("{program} ended before it was sampled"))?;
-    Ok(Footprint { program, periods, peak_bytes, seconds: start.elapsed().as_secs_f64(), cpu_seconds })
+    let usage =
+        process::run_measured(rig.command(player, &format!("{program} --once")), &rig.path("log")).await;
+    Ok(Footprint { program, periods, usage: usage.context(program)? })
 }

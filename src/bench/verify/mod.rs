@@ -12,6 +12,8 @@ use popos_ethereum::source::Source;
 use serde::Serialize;
 pub use speed::Speed;
 
+use super::process::Usage;
+
 #[derive(Debug, Serialize)]
 pub struct Results {
     pub version: u32,
@@ -54,7 +56,8 @@ impl fmt::Display for Results {
             writeln!(f, "| {what} | {cores} | {ms:.2} | {:.1} |", usual_ms / ms)?;
         }
         writeln!(f, "\n| Program | periods | peak MB | seconds | CPU seconds |\n|---|--:|--:|--:|--:|")?;
-        for Footprint { program, periods, peak_bytes, seconds, cpu_seconds } in &self.bots {
+        for Footprint { program, periods, usage } in &self.bots {
+            let Usage { peak_bytes, seconds, cpu_seconds } = usage;
             let megabytes = *peak_bytes as f64 / 1e6;
             writeln!(f, "| `{program}` | {periods} | {megabytes:.0} | {seconds:.1} | {cpu_seconds:.1} |")?;
         }

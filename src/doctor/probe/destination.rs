@@ -6,7 +6,7 @@ use alloy::{
     sol_types::SolEvent,
 };
 use anyhow::{Context, Result};
-use popos_apps::messages::{Inbound, Route};
+use popos_apps::messages::{Inbound, Link};
 use popos_core::game::Snapshot;
 use popos_ethereum::EthereumVerifier;
 use popos_runtime::{
@@ -40,7 +40,7 @@ pub struct Facts {
     /// `None` without a bridge file, or without a head.
     pub bridge: Option<Answer<Snapshot>>,
     /// `None` also if the bridge file names no gateway.
-    pub route: Option<Answer<Route>>,
+    pub link: Option<Answer<Link>>,
 }
 
 pub struct Methods {
@@ -94,7 +94,7 @@ pub async fn ask(endpoint: &Endpoint, settings: &Settings) -> Facts {
     let rpc = Rpc::only(endpoint);
     let chain_id = answer(rpc.call::<U64>("eth_chainId", ())).await.map(|id| id.to());
     let mut facts =
-        Facts { name: endpoint.to_string(), chain_id, head: None, methods: None, bridge: None, route: None };
+        Facts { name: endpoint.to_string(), chain_id, head: None, methods: None, bridge: None, link: None };
     if facts.chain_id.is_ok() {
         facts.head = Some(answer(Head::latest(endpoint)).await);
     }
@@ -108,7 +108,7 @@ pub async fn ask(endpoint: &Endpoint, settings: &Settings) -> Facts {
         facts.bridge = Some(answer_within(LONG_TIMEOUT, read_bridge(&rpc, file, account)).await);
         if let Ok(place) = Inbound::place(file) {
             let inbound = async { Inbound::find(&View::best(&rpc, file.chain_id).await?, place).await };
-            facts.route = Some(answer(inbound).await.map(|inbound| inbound.route));
+            facts.link = Some(answer(inbound).await.map(|inbound| inbound.link));
         }
     }
     facts

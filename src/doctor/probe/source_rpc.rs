@@ -7,7 +7,7 @@ use alloy::{
 use anyhow::Result;
 use popos_apps::{
     execution::ExecutionClient,
-    messages::{OUTBOX_SLOT, Route},
+    messages::{Link, OUTBOX_SLOT},
 };
 use popos_core::game::Snapshot;
 use popos_runtime::net::{Endpoint, Rpc};
@@ -37,11 +37,11 @@ pub async fn ask(
     endpoint: &Endpoint,
     finalized: Option<B256>,
     bridge: Option<&Snapshot>,
-    route: Option<Route>,
+    link: Option<Link>,
 ) -> Facts {
     let node = ExecutionClient { rpc: Rpc::only(endpoint) };
     let chain_id = answer(node.rpc.call::<U64>("eth_chainId", ())).await.map(|id| id.to());
-    let contract = route.map_or(HISTORY_STORAGE_ADDRESS, |route| route.from.address);
+    let contract = link.map_or(HISTORY_STORAGE_ADDRESS, |link| link.from.address);
     let at = async |hash: Option<B256>| {
         let hash = hash.filter(|hash| chain_id.is_ok() && !hash.is_zero())?;
         Some(at_block(&node, hash, contract).await)

@@ -79,10 +79,10 @@ pub fn judge(facts: &Facts, all: &[Facts], settings: &Settings) -> Vec<Finding> 
         findings.extend(methods(answers, settings));
         findings.push(bridge(facts.bridge.as_ref()));
     }
-    if let Some(route) = &facts.route {
+    if let Some(link) = &facts.link {
         findings.push(needed(
             "gateway",
-            route,
+            link,
             "it is deployed",
             "check the \"gateway\" in the --bridge file",
         ));

@@ -1,6 +1,6 @@
 //! Findings on an execution node of the source chain.
 
-use popos_apps::{execution::PROOF_FLAGS, messages::Route};
+use popos_apps::{execution::PROOF_FLAGS, messages::Link};
 
 use super::{CHECK_THE_URL, needed, wanted};
 use crate::doctor::{Settings, probe::source_rpc::Facts, report::Finding};
@@ -9,7 +9,7 @@ const OTHER_NODE: &str = "give --source-rpc a node of the source chain that is i
 
 pub fn judge(
     facts: &Facts,
-    route: Option<Route>,
+    link: Option<Link>,
     destination_id: Option<u64>,
     settings: &Settings,
 ) -> Vec<Finding> {
@@ -18,8 +18,7 @@ pub fn judge(
         Err(error) => return vec![Finding::missing("reachable", error, CHECK_THE_URL)],
     };
     let by_network = settings.network.as_ref().and_then(|network| network.chain_id);
-    if let Some(expected) = route.map(|route| route.from.chain_id).or(by_network).filter(|known| *known != id)
-    {
+    if let Some(expected) = link.map(|link| link.from.chain_id).or(by_network).filter(|known| *known != id) {
         let detail = format!("it is on chain {id}, and messages come from chain {expected}");
         return vec![Finding::missing("chain", detail, OTHER_NODE)];
     }

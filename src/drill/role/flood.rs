@@ -98,7 +98,7 @@ impl Flooder {
         let Situation { snapshot, history, .. } = situation;
         let litter_step = self.count.div_ceil(2);
         if step == litter_step {
-            return Ok(Orders { extra_tx: Some(self.litter(snapshot)), ..Orders::default() });
+            return Ok(Orders { extra_txs: vec![self.litter(snapshot)], ..Orders::default() });
         }
         let flood = match self.flood.take().filter(|(base, _)| *base == snapshot.accepted) {
             Some((_, flood)) => flood,

@@ -24,13 +24,7 @@ async fn ready_to_deliver() -> (World, String) {
 
 /// Waits for the relayer to have a transaction in the pool, and returns it.
 async fn pooled(world: &World) -> Value {
-    eventually("a transaction in the pool", async || {
-        let pool = rpc(world.destination(), "txpool_content", json!([])).await;
-        let is_relayer = |key: &String| key.parse() == Ok(account(RELAYER).address());
-        let (_, own) = pool["pending"].as_object()?.iter().find(|(key, _)| is_relayer(key))?;
-        own.as_object()?.values().next().cloned()
-    })
-    .await
+    eventually("a transaction in the pool", async || world.pooled().await.into_iter().next()).await
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,6 +1,7 @@
 //! Proofs and messages.
 
 mod ancestry;
+mod batches;
 mod defence;
 mod deliveries;
 mod guide;
@@ -9,6 +10,7 @@ mod nodes;
 mod prove;
 mod providers;
 mod recorded;
+mod sponsors;
 mod tries;
 mod world;
 

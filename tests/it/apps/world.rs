@@ -1,5 +1,6 @@
 //! A bridge from one anvil to another, with its gateways, run by the real binaries.
 
+use popos_apps::messages::Inbound;
 use std::path::Path;
 
 use alloy::primitives::{Address, Bytes, U64, bytes};
@@ -19,6 +20,10 @@ pub const WINDOW: u64 = 3600;
 pub const ACCEPTS: Bytes = bytes!("60045f5f3760205ff3");
 pub const REVERTS: Bytes = bytes!("5f5ffd");
 pub const BURNS: Bytes = bytes!("fe");
+/// Accepts only in a simulation, where gas has no price.
+pub const FAILS_ON_CHAIN: Bytes = bytes!("3a15600657fe5b" "60045f5f3760205ff3");
+/// Accepts, but only if it has more than 200,000 gas, which it does not use.
+pub const WANTS_GAS: Bytes = bytes!("62030d405a11600c575f5ffd5b" "60045f5f3760205ff3");
 
 pub struct World {
     pub twins: Twins,
@@ -112,6 +117,21 @@ impl World {
 
     pub async fn stage(&self, transaction: &str) -> Value {
         self.status(transaction).await["stage"].take()
+    }
+
+    /// Which of the first so many messages have not been delivered.
+    pub async fn undelivered(&self, count: u64) -> Vec<u64> {
+        let (view, file) = (self.destination().view().await.unwrap(), self.destination().file().unwrap());
+        let inbound = Inbound::find(&view, Inbound::place(&file).unwrap()).await.unwrap();
+        inbound.undelivered(&view, 0, count).await.unwrap()
+    }
+
+    /// The relayer's transactions in the destination's pool.
+    pub async fn pooled(&self) -> Vec<Value> {
+        let pool = rpc(self.destination(), "txpool_content", json!([])).await;
+        let is_relayer = |key: &String| key.parse() == Ok(account(RELAYER).address());
+        let own = pool["pending"].as_object().unwrap().iter().filter(|(key, _)| is_relayer(key));
+        own.flat_map(|(_, by_nonce)| by_nonce.as_object().unwrap().values().cloned()).collect()
     }
 
     pub async fn relayer_nonce(&self, block: &str) -> u64 {

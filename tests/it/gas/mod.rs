@@ -15,7 +15,7 @@ use crate::support::recorded;
 const REFRESH: &str = "cargo run -- bench gas --quick --json > tests/it/gas/snapshot.json";
 
 /// The most gas, transactions and fresh slots that a row may take, whatever the snapshot says.
-const BOUNDS: [(&str, [u64; 3]); 10] = [
+const BOUNDS: [(&str, [u64; 3]); 11] = [
     ("header", [73_500, 1, 0]),
     ("header_new_period", [90_000, 1, 0]),
     ("header_rewarded", [90_000, 1, 0]),
@@ -26,6 +26,7 @@ const BOUNDS: [(&str, [u64; 3]); 10] = [
     ("handover_170", [1_100_000, 1, 0]),
     ("message_root", [330_000, 1, 3]),
     ("message", [80_000, 1, 1]),
+    ("batch_100", [1_450_000, 1, 1]),
 ];
 
 fn bench(args: &[&str]) -> Command {

@@ -54,22 +54,42 @@ impl Tail {
         Self { first, size, levels }
     }
 
-    /// From the leaf at `index` to the root; `None` if that leaf is not in the run.
-    pub fn path(&self, index: u64) -> Option<Vec<B256>> {
-        if !(self.first..self.size).contains(&index) {
+    /// What joins these leaves to the root, in the order of `Accumulator.climb`. For one leaf, that is its path.
+    /// `None` unless the indices rise, and are all in the run.
+    pub fn siblings(&self, indices: &[u64]) -> Option<Vec<B256>> {
+        let is_in_run = |index: &u64| (self.first..self.size).contains(index);
+        if !indices.iter().all(is_in_run) || !indices.is_sorted_by(|a, b| a < b) {
             return None;
         }
-        let top = (index ^ self.size).ilog2() as usize;
-        let sibling = |height: usize| {
-            let start = (self.first >> height) & !1;
-            self.levels[height][(((index >> height) ^ 1) - start) as usize]
-        };
-        let peak =
-            |height: usize| self.levels[height].last().copied().filter(|_| (self.size >> height) & 1 == 1);
+        let (mut positions, mut siblings) = (indices.to_vec(), Vec::new());
+        for height in 0..self.levels.len() {
+            let width = self.size.div_ceil(1 << height);
+            for family in positions.chunk_by(|a, b| a / 2 == b / 2) {
+                if let [only] = family
+                    && only ^ 1 < width
+                {
+                    siblings.push(self.node(height, only ^ 1)?);
+                }
+            }
+            positions.iter_mut().for_each(|position| *position /= 2);
+            positions.dedup();
+        }
+        Some(siblings)
+    }
 
-        let lower = (0..top).filter_map(peak).reduce(pair);
-        let higher = (top + 1..self.levels.len()).filter_map(peak);
-        Some((0..top).map(sibling).chain(lower).chain(higher).collect())
+    /// How many leaves the accumulator has.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// A level's last node, if it is not complete, is the lower peaks folded together.
+    fn node(&self, height: usize, position: u64) -> Option<B256> {
+        if position < self.size >> height {
+            let start = (self.first >> height) & !1;
+            return self.levels[height].get((position - start) as usize).copied();
+        }
+        let lower_peaks = (0..height).filter(|lower| (self.size >> lower) & 1 == 1);
+        lower_peaks.filter_map(|lower| self.levels[lower].last().copied()).reduce(pair)
     }
 }
 
@@ -94,7 +114,7 @@ mod tests {
             for first in 0..=size {
                 let tail = Tail::new(&history[first], leaves[first..size].iter().copied());
                 for (index, leaf) in leaves.iter().enumerate() {
-                    let root = tail.path(index as u64).map(|path| path.into_iter().fold(*leaf, pair));
+                    let root = tail.siblings(&[index as u64]).map(|path| path.into_iter().fold(*leaf, pair));
                     assert_eq!(root, (first..size).contains(&index).then(|| history[size].root()));
                 }
             }

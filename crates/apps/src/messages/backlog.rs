@@ -3,22 +3,25 @@
 //! Every event names the block of the one before, so logs are only ever asked for one block at a time, and one
 //! that a node leaves out is noticed.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
 use alloy::{
     primitives::{Address, B256, Log, U64},
     sol_types::SolEvent,
 };
 use anyhow::{Context, Result, ensure};
+use futures::future::try_join_all;
 use popos_runtime::net::Endpoint;
 use serde_json::json;
 
 use super::{
     Gateway::{Appended, MessageSent, deliverCall},
-    Message, Outbox, Route,
+    Link, Message, Outbox,
     accumulator::{Peaks, Tail},
 };
 use crate::execution::ExecutionClient;
+
+const PARALLEL_REQUESTS: usize = 8;
 
 /// What a gateway logs for one message.
 pub struct Event {
@@ -42,17 +45,19 @@ pub fn events(gateway: Address, logs: &[Log]) -> Vec<Event> {
 }
 
 /// A message without its payload, which can be large and is fetched again when it is wanted.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Entry {
     pub index: u64,
     pub id: B256,
+    pub sender: Address,
     pub recipient: Address,
-    block: u64,
+    pub payload_bytes: usize,
+    pub(super) block: u64,
 }
 
 /// The last messages of an outbox. It grows backwards.
 pub struct Backlog {
-    route: Route,
+    link: Link,
     outbox: Outbox,
     entries: VecDeque<Entry>,
     /// The accumulator before the first entry; unknown until there has been one.
@@ -64,15 +69,15 @@ pub struct Backlog {
 }
 
 impl Backlog {
-    pub fn new(route: Route, outbox: Outbox) -> Self {
+    pub fn new(link: Link, outbox: Outbox) -> Self {
         let earlier_block = outbox.lastBlock;
-        Self { route, outbox, entries: VecDeque::new(), base: None, earlier_block, older: None }
+        Self { link, outbox, entries: VecDeque::new(), base: None, earlier_block, older: None }
     }
 
     /// Moves to another outbox of the same gateway, keeping what is known if that one is longer.
     pub fn retarget(&mut self, outbox: &Outbox) {
         if *outbox != self.outbox {
-            let mut old = std::mem::replace(self, Self::new(self.route, outbox.clone()));
+            let mut old = std::mem::replace(self, Self::new(self.link, outbox.clone()));
             let known = old.older.take().unwrap_or_else(|| Box::new(old));
             self.older = Some(known).filter(|known| known.outbox.size < outbox.size && known.base.is_some());
         }
@@ -127,38 +132,56 @@ impl Backlog {
         Ok(())
     }
 
-    /// Extends back to a message, and returns the call that delivers it under this outbox's root.
-    pub async fn delivery(&mut self, node: &ExecutionClient, index: u64) -> Result<deliverCall> {
+    /// Extends back to a message.
+    pub async fn reach(&mut self, node: &ExecutionClient, index: u64) -> Result<()> {
         while self.first() > index {
             self.extend(node).await?;
         }
-        let entry = self.entries().find(|entry| entry.index == index);
-        let entry = entry.with_context(|| format!("message {index} is not in the outbox"))?;
-        self.delivery_under(node, entry, &self.tail(self.outbox.size)).await
+        Ok(())
     }
 
-    pub async fn delivery_under(
-        &self,
-        node: &ExecutionClient,
-        entry: &Entry,
-        tail: &Tail,
-    ) -> Result<deliverCall> {
-        let path = tail.path(entry.index).with_context(|| format!("message {} has no path", entry.index))?;
-        Ok(deliverCall { message: self.message(node, entry).await?, path })
+    pub fn entry(&self, index: u64) -> Result<Entry> {
+        let place = index.checked_sub(self.first()).and_then(|place| usize::try_from(place).ok());
+        let entry = place.and_then(|place| self.entries.get(place));
+        entry.copied().with_context(|| format!("message {index} is not in the outbox"))
     }
 
-    async fn message(&self, node: &ExecutionClient, entry: &Entry) -> Result<Message> {
+    /// Extends back to a message, and returns the call that delivers it under this outbox's root.
+    pub async fn delivery(&mut self, node: &ExecutionClient, index: u64) -> Result<deliverCall> {
+        self.reach(node, index).await?;
+        let message = self.messages(node, &[self.entry(index)?]).await?.pop();
+        let found = message.zip(self.tail(self.outbox.size).siblings(&[index]));
+        let (message, path) = found.with_context(|| format!("message {index} has no path"))?;
+        Ok(deliverCall { message, path })
+    }
+
+    /// Fetches the messages of these entries, with one request for each run of them in one block.
+    pub async fn messages(&self, node: &ExecutionClient, entries: &[Entry]) -> Result<Vec<Message>> {
+        let blocks: Vec<&[Entry]> = entries.chunk_by(|a, b| a.block == b.block).collect();
+        let mut messages = Vec::new();
+        for group in blocks.chunks(PARALLEL_REQUESTS) {
+            let fetched = try_join_all(group.iter().map(|entries| self.messages_in_block(node, entries)));
+            messages.extend(fetched.await?.into_iter().flatten());
+        }
+        Ok(messages)
+    }
+
+    async fn messages_in_block(&self, node: &ExecutionClient, entries: &[Entry]) -> Result<Vec<Message>> {
         node.ask(|endpoint| async move {
-            let mut sent =
-                self.events_in(&endpoint, entry.block).await?.into_iter().map(|event| event.message);
-            sent.find(|message| message.index == entry.index && self.route.id(message) == entry.id)
-                .with_context(|| format!("{endpoint} left message {} out of its logs", entry.index))
+            let events = self.events_in(&endpoint, entries[0].block).await?;
+            let mut sent: HashMap<u64, Message> =
+                events.into_iter().map(|event| (event.message.index, event.message)).collect();
+            let take = |entry: &Entry| {
+                let message = sent.remove(&entry.index).filter(|message| self.link.id(message) == entry.id);
+                message.with_context(|| format!("{endpoint} left message {} out of its logs", entry.index))
+            };
+            entries.iter().map(take).collect()
         })
         .await
     }
 
     async fn events_in(&self, endpoint: &Endpoint, block: u64) -> Result<Vec<Event>> {
-        let (gateway, block) = (self.route.from.address, U64::from(block));
+        let (gateway, block) = (self.link.from.address, U64::from(block));
         let filter = json!({"address": gateway, "fromBlock": block, "toBlock": block});
         let logs: Vec<Log> = endpoint.call("eth_getLogs", [filter]).await?;
         Ok(events(gateway, &logs))
@@ -174,17 +197,17 @@ impl Backlog {
         let (mut size, mut root) = (self.first(), self.base.as_ref().map_or(self.outbox.root, Peaks::root));
         let (mut entries, mut before) = (Vec::new(), None);
         for Event { message, previous_block, peaks } in events.into_iter().rev() {
-            let Message { index, recipient, .. } = message;
+            let Message { index, sender, recipient, .. } = message;
             if Some(index) != size.checked_sub(1) {
                 continue;
             }
-            let id = self.route.id(&message);
+            let id = self.link.id(&message);
             let base = Peaks::new(index, peaks).context("an event has the wrong number of peaks")?;
             let mut after = base.clone();
             after.append(id);
             ensure!(after.root() == root, "message {index} is not the one in the gateway's outbox");
 
-            entries.push(Entry { index, id, recipient, block });
+            entries.push(Entry { index, id, sender, recipient, payload_bytes: message.payload.len(), block });
             (size, root) = (index, base.root());
             before = Some((base, previous_block));
         }

@@ -1,5 +1,7 @@
 //! The gateway on a bridge's destination chain.
 
+use std::collections::HashMap;
+
 use alloy::{
     primitives::{Address, B256, Bytes, U64, U256},
     sol_types::{SolCall, SolInterface},
@@ -8,8 +10,8 @@ use anyhow::{Context, Error, Result, anyhow, ensure};
 use popos_core::show::quote;
 use popos_runtime::{
     destination::{
-        BridgeFile, ReadError, View,
-        abi::{explain_revert, name_error},
+        BridgeFile, ReadError, Tx, View,
+        abi::{explain_revert, has_function, name_error},
     },
     net::RpcError,
 };
@@ -17,7 +19,7 @@ use serde_json::json;
 
 use super::{
     Gateway::{self, GatewayErrors},
-    Outbox, Place, Route,
+    Link, Outbox, Place,
 };
 use crate::execution::Checker;
 
@@ -28,7 +30,9 @@ const MAX_SPAN: u64 = 1 << 24;
 
 #[derive(Clone, Copy)]
 pub struct Inbound {
-    pub route: Route,
+    pub link: Link,
+    /// Whether the gateway takes batches and sponsorships. Those of the first release take neither.
+    pub has_batches: bool,
     checker: Address,
 }
 
@@ -39,15 +43,16 @@ impl Inbound {
     }
 
     pub async fn find(view: &View, to: Place) -> Result<Self> {
-        let link = view.call(to.address, Gateway::linkCall {}).await;
-        let link =
-            link.with_context(|| format!("cannot read a gateway at {}; check the bridge file", to.address))?;
-        let from = Place { chain_id: link.chainId.saturating_to(), address: link.gateway };
-        Ok(Self { route: Route { from, to }, checker: link.checker })
+        let unreadable = || format!("cannot read a gateway at {}; check the bridge file", to.address);
+        let peer = view.call(to.address, Gateway::linkCall {}).await.with_context(unreadable)?;
+        let from = Place { chain_id: peer.chainId.saturating_to(), address: peer.gateway };
+        let code = view.code(to.address).await.with_context(unreadable)?;
+        let has_batches = has_function::<Gateway::deliverBatchCall>(&code);
+        Ok(Self { link: Link { from, to }, has_batches, checker: peer.checker })
     }
 
     pub fn address(&self) -> Address {
-        self.route.to.address
+        self.link.to.address
     }
 
     /// The longest outbox that has been proven.
@@ -67,17 +72,46 @@ impl Inbound {
             "{} shows an absurd number of messages",
             view.endpoint
         );
-        let mut indices = Vec::new();
-        for word in first / WORD..end.div_ceil(WORD) {
-            let bits = view.call(self.address(), Gateway::deliveredCall { word: U256::from(word) }).await?;
-            let covered = first.max(word * WORD)..end.min((word + 1).saturating_mul(WORD));
-            indices.extend(covered.filter(|index| !bits.bit((index % WORD) as usize)));
+        self.undelivered_among(view, first..end).await
+    }
+
+    /// Those of these indices that have not been delivered. Neighbours share a call.
+    pub async fn undelivered_among(
+        &self,
+        view: &View,
+        indices: impl IntoIterator<Item = u64>,
+    ) -> Result<Vec<u64>> {
+        let (mut undelivered, mut words) = (Vec::new(), HashMap::new());
+        for index in indices {
+            let word = U256::from(index / WORD);
+            let bits = match words.get(&word) {
+                Some(bits) => *bits,
+                None => view.call(self.address(), Gateway::deliveredCall { word }).await?,
+            };
+            words.insert(word, bits);
+            if !bits.bit((index % WORD) as usize) {
+                undelivered.push(index);
+            }
         }
-        Ok(indices)
+        Ok(undelivered)
+    }
+
+    /// What an account has earned by delivering, and not withdrawn.
+    pub async fn credit(&self, view: &View, deliverer: Address) -> Result<U256> {
+        if !self.has_batches {
+            return Ok(U256::ZERO);
+        }
+        Ok(view.call(self.address(), Gateway::creditCall { deliverer }).await?)
+    }
+
+    /// Sends all that its sender has earned to `to`.
+    pub fn withdrawal(&self, to: Address) -> Tx {
+        let call = Gateway::withdrawCall { to };
+        Tx::new("withdraw what deliveries have earned", Some(self.address()), call.abi_encode())
     }
 
     pub async fn is_delivered(&self, view: &View, index: u64) -> Result<bool> {
-        Ok(self.undelivered(view, index, index.saturating_add(1)).await?.is_empty())
+        Ok(self.undelivered_among(view, [index]).await?.is_empty())
     }
 
     /// The gas that a call takes, or why it fails within `most`.

@@ -4,10 +4,12 @@ pub mod accumulator;
 pub mod backlog;
 pub mod fabricate;
 mod inbound;
+pub mod packer;
 pub mod progress;
 mod proofs;
+pub mod sponsors;
 
-pub use Gateway::{Message, Outbox};
+pub use Gateway::{Batch, Message, Outbox, Sponsorship};
 use alloy::{
     primitives::{Address, B256, Bytes, U256, keccak256},
     sol,
@@ -24,6 +26,9 @@ sol!(
 
 /// Where a gateway keeps the hash of its outbox.
 pub const OUTBOX_SLOT: B256 = B256::ZERO;
+
+/// EIP-7825's limit for one transaction.
+pub const MAX_GAS: u64 = 1 << 24;
 
 /// An account on some chain.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,12 +50,12 @@ impl Place {
 
 /// Two gateways, in the direction of travel.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Route {
+pub struct Link {
     pub from: Place,
     pub to: Place,
 }
 
-impl Route {
+impl Link {
     /// The message's leaf in the accumulator.
     pub fn id(&self, message: &Message) -> B256 {
         let Self { from, to } = self;

@@ -9,13 +9,11 @@ use popos_runtime::destination::View;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Inbound, Message, Route,
+    Inbound, Link, MAX_GAS, Message,
     backlog::{self, Backlog},
 };
 use crate::execution::ExecutionClient;
 
-/// EIP-7825's limit for one transaction.
-pub const MAX_GAS: u64 = 1 << 24;
 /// How long to look for the path of a message that lies behind very many others.
 const PATH_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -37,7 +35,7 @@ pub enum Stage {
 }
 
 /// The block of a source transaction and the messages that it sent, as the source node tells them.
-pub async fn sent_by(node: &ExecutionClient, route: Route, transaction: B256) -> Result<(u64, Vec<Message>)> {
+pub async fn sent_by(node: &ExecutionClient, link: Link, transaction: B256) -> Result<(u64, Vec<Message>)> {
     #[derive(Deserialize)]
     #[serde(rename_all = "camelCase")]
     struct Receipt {
@@ -47,7 +45,7 @@ pub async fn sent_by(node: &ExecutionClient, route: Route, transaction: B256) ->
     let receipt: Option<Receipt> = node.rpc.call("eth_getTransactionReceipt", [transaction]).await?;
     let receipt =
         receipt.with_context(|| format!("the source chain has no mined transaction {transaction}"))?;
-    let gateway = route.from.address;
+    let gateway = link.from.address;
     let events = backlog::events(gateway, &receipt.logs);
     ensure!(!events.is_empty(), "transaction {transaction} sent no message through the gateway {gateway}");
     Ok((receipt.block_number.to(), events.into_iter().map(|event| event.message).collect()))
@@ -66,7 +64,7 @@ pub async fn stage(
     }
     let inbox = inbound.inbox(view).await?;
     if index < inbox.size {
-        let mut backlog = Backlog::new(inbound.route, inbox);
+        let mut backlog = Backlog::new(inbound.link, inbox);
         let failure = match tokio::time::timeout(PATH_TIMEOUT, backlog.delivery(node, index)).await {
             Ok(call) => inbound.simulate(view, Address::ZERO, &call?, MAX_GAS).await?.err(),
             Err(_) => None,

@@ -40,8 +40,8 @@ pub struct Orders {
     pub could_use: U256,
     /// Whether the role has nothing left to do, ever.
     pub is_finished: bool,
-    /// A transaction that is no move on the bridge.
-    pub extra_tx: Option<Tx>,
+    /// Transactions that are no moves on the bridge.
+    pub extra_txs: Vec<Tx>,
     /// Whether the role is still working something out.
     pub is_busy: bool,
 }

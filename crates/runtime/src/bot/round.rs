@@ -59,6 +59,9 @@ pub(super) struct Memory {
     urgent: HashSet<String>,
     /// By the place of each endpoint beside the lead, what came of its last report.
     second_opinions: HashMap<usize, SecondOpinion>,
+    /// The descriptions of the transactions that are no moves. Anyone can make one revert, so that is not held
+    /// against the endpoint.
+    extra_txs: HashSet<String>,
     is_underfunded: bool,
     /// What was last said about G9.
     alarm_note: String,
@@ -144,7 +147,11 @@ impl<S: SourceChain, R: Role> Bot<S, R> {
         memory.tell_operator(&situation, &orders);
 
         let mut wanted = spending::transactions(&orders, &situation, &self.reader, self.once);
-        wanted.extend(orders.extra_tx.take());
+        if situation.is_at_rest {
+            memory.extra_txs.clear();
+        }
+        memory.extra_txs.extend(orders.extra_txs.iter().map(|tx| tx.description.clone()));
+        wanted.append(&mut orders.extra_txs);
         endpoints.set_wanted(lead, purposes(&wanted));
         memory.urgent = purposes(wanted.iter().filter(|tx| tx.deadline.is_some()));
         let mut spared: HashSet<String> = endpoints
@@ -165,7 +172,8 @@ impl<S: SourceChain, R: Role> Bot<S, R> {
             let mut opinions = memory.second_opinions.iter_mut();
             let asked_by = opinions
                 .find_map(|(place, opinion)| opinion.sent.remove(&landed.description).then_some(*place));
-            if !landed.succeeded {
+            let is_move = !memory.extra_txs.remove(&landed.description);
+            if is_move && !landed.succeeded {
                 endpoints.mute(asked_by.unwrap_or(lead));
             }
         }

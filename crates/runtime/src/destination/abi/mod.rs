@@ -3,11 +3,13 @@
 mod bindings;
 mod convert;
 mod creation;
+mod dispatch;
 mod moves;
 mod revert;
 
 pub use bindings::Bridge;
 pub use convert::{accepted, alarm, claim_seat, game, proven_at, terms, turn};
 pub use creation::{bridge_code, bytecode_of};
+pub use dispatch::has_function;
 pub use moves::encode_move;
 pub use revert::{explain_revert, name_error};

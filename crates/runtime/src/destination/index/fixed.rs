@@ -1,9 +1,6 @@
 //! What never changes after a bridge is deployed.
 
-use alloy::{
-    primitives::{Address, B256},
-    sol_types::SolCall,
-};
+use alloy::primitives::{Address, B256};
 use popos_core::{game::Terms, units::Period};
 
 use crate::{
@@ -14,8 +11,6 @@ use crate::{
     },
     net::RpcError,
 };
-
-const PUSH4: u8 = 0x63;
 
 #[derive(Clone, Copy)]
 pub struct Fixed {
@@ -35,9 +30,7 @@ impl Fixed {
                 "{endpoint} has no contract at {address}; check the bridge file and --rpc"
             )));
         }
-        // The code says so for certain, where a failed call might be the node's doing.
-        let dispatch = [&[PUSH4][..], &Bridge::raiseAlarmCall::SELECTOR].concat();
-        let has_alarm = code.windows(dispatch.len()).any(|bytes| bytes == dispatch);
+        let has_alarm = abi::has_function::<Bridge::raiseAlarmCall>(&code);
 
         match Self::read_bridge(view, address, binding, has_alarm).await {
             Ok(fixed) if fixed.is_possible() => Ok(fixed),

@@ -1,0 +1,50 @@
+//! When a message that has failed is tried again.
+
+use std::collections::BTreeMap;
+
+use popos_core::{
+    show::show_seconds,
+    units::{Seconds, Timestamp},
+};
+use tracing::warn;
+
+/// The wait after a failure. It doubles each time.
+const FIRST_WAIT: Seconds = Seconds(60);
+const LONGEST_WAIT: Seconds = Seconds(6 * 3600);
+
+/// By message.
+#[derive(Default)]
+pub struct Retries(BTreeMap<u64, Retry>);
+
+struct Retry {
+    wait: Seconds,
+    due_at: Timestamp,
+    /// Whether it has passed a simulation and then failed on chain, at the relayer's cost.
+    has_cost_gas: bool,
+}
+
+impl Retries {
+    pub fn postpone(&mut self, index: u64, now: Timestamp, why: &str) {
+        let wait = self.0.get(&index).map_or(FIRST_WAIT, |last| LONGEST_WAIT.min(2 * last.wait));
+        self.0.insert(index, Retry { wait, due_at: now + wait, has_cost_gas: self.has_cost_gas(index) });
+        warn!("message {index} is not delivered: {why}; trying again in {}", show_seconds(wait));
+    }
+
+    pub fn note_failure_on_chain(&mut self, index: u64, now: Timestamp) {
+        self.postpone(index, now, "its transaction did not deliver it");
+        self.0.entry(index).and_modify(|retry| retry.has_cost_gas = true);
+    }
+
+    pub fn has_cost_gas(&self, index: u64) -> bool {
+        self.0.get(&index).is_some_and(|retry| retry.has_cost_gas)
+    }
+
+    pub fn is_due(&self, index: u64, now: Timestamp) -> bool {
+        self.0.get(&index).is_none_or(|retry| retry.due_at <= now)
+    }
+
+    /// Forgets all messages but these, which are in rising order.
+    pub fn keep_only(&mut self, indices: &[u64]) {
+        self.0.retain(|index, _| indices.binary_search(index).is_ok());
+    }
+}
