@@ -1,4 +1,5 @@
 # Prometheus rules for bots scraped under a job named popos. The thresholds suit a window and clock of 4 hours.
+# docs/monitoring.md says what to do for each.
 groups:
   - name: popos
     rules:
@@ -34,7 +35,7 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "Somebody has raised the alarm. `popos status` shows which claims it holds." }
       - alert: PoposAlarmFallsShort
-        expr: popos_alarm_covers_all == 0 and popos_alarm_covers_all offset 1d == 1
+        expr: popos_alarm_covers_all == 0 and max_over_time(popos_alarm_covers_all[7d]) == 1
         labels: { severity: critical }
         annotations: { summary: "The tree is over a period behind, so each lie takes a bond. See to the relayer." }
       - alert: PoposMissingFork

@@ -19,7 +19,11 @@ pub mod doctor;
 #[doc(hidden)]
 pub mod drill;
 #[doc(hidden)]
+pub mod explorer;
+#[doc(hidden)]
 pub mod prover;
+#[doc(hidden)]
+pub mod status;
 pub mod tree;
 #[doc(hidden)]
 pub mod wallet;

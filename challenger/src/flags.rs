@@ -52,7 +52,7 @@ impl Flags {
         let (mut connection, challenger, _locked) = if self.watch_only {
             (self.bot.connect_watching(any_binding)?, Challenger::watching(self.margin), None)
         } else {
-            let (connection, data) = self.bot.connect("challenger", any_binding)?;
+            let (connection, data) = self.bot.connect("challenger", any_binding).await?;
             (connection, Challenger::new(self.margin, Confirmed::open(&data)), Some(data))
         };
         connection.reader.interest.past_games = true;

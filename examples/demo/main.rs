@@ -51,7 +51,7 @@ enum Story {
     Cardano,
     /// Three light clients find the true state proof among lying provers
     Algorand,
-    /// Keep two chains and a bridge running, to try applications on
+    /// Keep two chains, a bridge and its explorer running, to try applications on
     Playground,
 }
 

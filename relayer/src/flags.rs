@@ -49,7 +49,7 @@ pub fn main() -> ExitCode {
 impl Flags {
     async fn run(&self) -> Result<()> {
         let locations = self.sources.locations()?;
-        let (mut connection, data) = self.bot.connect("relayer", any_binding)?;
+        let (mut connection, data) = self.bot.connect("relayer", any_binding).await?;
         connection.reader.interest.peaks = true;
         let source = AnySource::new(&connection.reader.file, locations, Vec::new())?;
 

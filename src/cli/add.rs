@@ -1,5 +1,6 @@
 //! `popos add`. Each contract is written to the bridge file as soon as it is of use.
 
+use popos_core::coin::Coin;
 use std::path::PathBuf;
 
 use alloy::primitives::Address;
@@ -57,7 +58,7 @@ impl Command {
     pub async fn run(self) -> Result<()> {
         match self {
             Self::Checker { destination, account } => {
-                let (reader, mut sender) = destination.connect(&account, any_binding)?;
+                let (reader, mut sender) = destination.connect(&account, any_binding).await?;
                 let mut bridge = Bridge { path: destination.bridge, reader };
                 bridge.reader.read().await?;
                 BridgeFile::check_writable(&bridge.path)?;
@@ -70,12 +71,12 @@ impl Command {
 
 impl Gateways {
     async fn run(self) -> Result<()> {
-        let (reader, mut sender) = self.destination.connect(&self.account, ethereum_binding)?;
+        let (reader, mut sender) = self.destination.connect(&self.account, ethereum_binding).await?;
         let (source, chain_id) = (self.source.open()?, reader.file.chain_id);
         let source_id = options::chain_id(&source.rpc).await?;
         ensure!(source_id != chain_id, "--rpc and --source-rpc are both on chain {chain_id}; check them");
         let mut source_sender =
-            self.account.command_sender(&source.rpc, source_id, &self.destination.bridge)?;
+            self.account.command_sender(&source.rpc, source_id, &self.destination.bridge).await?;
 
         let destination = ExecutionClient { rpc: reader.rpc.clone() };
         let mut forward = Bridge { path: self.destination.bridge, reader };
@@ -171,7 +172,7 @@ impl Bridge {
 async fn check_gateway(rpc: &Rpc, chain_id: u64, me: Address, name: &str) -> Result<()> {
     let view = View::best(rpc, chain_id).await?;
     let code = gateway_code(None, Place { chain_id: 1, address: me }, true);
-    check_funds(&view, me, name, creation_gas(rpc, &view, name, code).await?).await
+    check_funds(&view, Coin::of(chain_id), me, name, creation_gas(rpc, &view, name, code).await?).await
 }
 
 /// Fails unless the gateway where this link ends, which was created in this block, names the one where it starts.

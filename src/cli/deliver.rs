@@ -40,7 +40,7 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account, ethereum_binding)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, ethereum_binding).await?;
         let (snapshot, mut view) = reader.read().await?;
         let inbound = Inbound::find(&view, Inbound::place(&reader.file)?).await?;
         let node = self.source.open_for(inbound.link).await?;

@@ -7,8 +7,9 @@ use anyhow::{Context, Result, bail, ensure};
 use popos_cardano::{CardanoCheckpoint, MithrilFeed};
 use popos_chains::Chain;
 use popos_core::{
+    coin::Coin,
     game::{Terms, costs, review},
-    input,
+    input::{self, checkpoint::CheckpointId},
     show::show_time,
     source::{Calendar, SlotClock},
     units::Seconds,
@@ -19,13 +20,17 @@ use popos_runtime::{
         options::{self, Account, Rpcs, Sources},
         print,
     },
-    destination::{BridgeFile, View},
-    follow::{Location, find_checkpoint},
+    destination::{BridgeFile, Sender, View},
+    files,
+    follow::find_checkpoint,
 };
 use popos_sui::{SuiCheckpoint, SuiFeed};
 use tracing::{info, warn};
 
-use super::network::{Network, Start};
+use super::{
+    checkpoint::{self, SourcedStart},
+    network::Network,
+};
 use crate::deploy::{Deployment, Plan, check_precompiles};
 
 const NO_ALGORAND: &str =
@@ -40,7 +45,7 @@ pub struct Args {
     #[command(flatten)]
     sources: Sources,
     #[command(flatten)]
-    start: Start,
+    start: SourcedStart,
     /// Where to write the bridge file
     #[arg(long, value_name = "FILE", default_value = "bridge.json")]
     out: PathBuf,
@@ -87,19 +92,22 @@ struct Choices {
 
 impl Args {
     pub async fn run(self) -> Result<()> {
-        let (rpc, locations, network) = (self.rpcs.open()?, self.sources.locations()?, self.start.network()?);
+        let (rpc, _, network) = (self.rpcs.open()?, self.sources.locations()?, self.start.network.open()?);
         let chain = chain_of(&network)?;
         ensure!(
             chain == Chain::Ethereum || self.choices.steward.is_none(),
             "--steward is only for a bridge from Ethereum: no other verifier has a table of forks"
         );
         let chain_id = options::chain_id(&rpc).await?;
+        Coin::set_destination(chain_id)?;
+        self.choices.warn_of_defaults();
         BridgeFile::check_writable(&self.out)?;
-        let mut sender = self.account.command_sender(&rpc, chain_id, &self.out)?;
+        let mut sender = self.account.command_sender(&rpc, chain_id, &self.out).await?;
         check_precompiles(&rpc, chain).await?;
         let view = View::best(&rpc, chain_id).await?;
 
-        let plan = self.plan(&network, locations, &view).await?;
+        let id = self.checkpoint(&network, &sender).await?;
+        let plan = self.plan(&network, id, &view).await?;
         let began = plan.terms.calendar().time_of_header(&plan.checkpoint);
         ensure!(
             began <= view.head.timestamp,
@@ -122,17 +130,43 @@ impl Args {
             "The bridge is at {address} on chain {chain_id}, from slot {slot}. Wrote {}.",
             self.out.display()
         ))?;
+        if self.start.checkpoint.id().is_none() {
+            print(checkpoint::caution(id))?;
+            // A file that stays is harmless: only an unfinished run reads it.
+            let _ = std::fs::remove_file(self.chosen_checkpoint_file());
+        }
         sender.finish()
     }
 
+    /// With `--checkpoint finalized`, a run that resumes takes the checkpoint of the run before. With a newer one,
+    /// it would pay for a second bridge.
+    async fn checkpoint(&self, network: &Network, sender: &Sender) -> Result<CheckpointId> {
+        if let Some(id) = self.start.checkpoint.id() {
+            return Ok(id);
+        }
+        let file = self.chosen_checkpoint_file();
+        if sender.has_begun_any() && file.exists() {
+            return files::read_text(&file)?
+                .parse()
+                .with_context(|| format!("{} is damaged", file.display()));
+        }
+        let id = self.start.checkpoint.resolve(network, &self.sources).await?;
+        files::write_atomically(&file, id.to_string().as_bytes())?;
+        Ok(id)
+    }
+
+    fn chosen_checkpoint_file(&self) -> PathBuf {
+        self.out.with_added_extension("checkpoint")
+    }
+
     /// Asks the sources for the checkpoint's header and committee.
-    async fn plan(&self, network: &Network, locations: Vec<Location>, view: &View) -> Result<Plan> {
-        let (id, chain) = (self.start.checkpoint, chain_of(network)?);
+    async fn plan(&self, network: &Network, id: CheckpointId, view: &View) -> Result<Plan> {
+        let (sources, chain) = (&self.sources, chain_of(network)?);
         let terms = |slot_clock| self.choices.terms(chain, slot_clock, network.default_max_age());
         let origin = match network {
             Network::Beacon(network) => {
                 let origin =
-                    source::Origin::find(&open(locations), network, id.hash, view.head.timestamp.0).await?;
+                    source::Origin::find(&sources.open()?, network, id.hash, view.head.timestamp.0).await?;
                 let deployment = Deployment {
                     terms: terms(origin.slot_clock),
                     forks: origin.forks,
@@ -144,12 +178,12 @@ impl Args {
             }
             Network::Cardano(network) => {
                 let checkpoint = CardanoCheckpoint { network: *network, hash: id.hash };
-                let (anchor, _) = find_checkpoint::<MithrilFeed>(&open(locations), &checkpoint, id).await?;
+                let (anchor, _) = find_checkpoint::<MithrilFeed>(&sources.open()?, &checkpoint, id).await?;
                 popos_cardano::origin(&checkpoint, &anchor)?
             }
             Network::Sui => {
                 let (anchor, _) =
-                    find_checkpoint::<SuiFeed>(&open(locations), &SuiCheckpoint(id.hash), id).await?;
+                    find_checkpoint::<SuiFeed>(&sources.open()?, &SuiCheckpoint(id.hash), id).await?;
                 popos_sui::origin(id.hash, &anchor)?
             }
             Network::Algorand => bail!(NO_ALGORAND),
@@ -174,6 +208,16 @@ impl Args {
 }
 
 impl Choices {
+    fn warn_of_defaults(&self) {
+        let coin = Coin::destination();
+        if coin != Coin::ETHER && (self.collateral.is_none() || self.bond.is_none()) {
+            warn!(
+                "the default stakes are sized for ETH, and this chain pays in {}; set --collateral and --bond",
+                coin.symbol()
+            );
+        }
+    }
+
     fn terms(&self, chain: Chain, slot_clock: SlotClock, default_max_age: Seconds) -> Terms {
         // Each bond pays for the chain's worst-case defence at 27 gwei or more.
         let (collateral, bond) = match chain {
@@ -204,10 +248,6 @@ fn chain_of(network: &Network) -> Result<Chain> {
         Network::Cardano(_) => Chain::Cardano,
         Network::Algorand => bail!(NO_ALGORAND),
     })
-}
-
-fn open<F: From<Location>>(locations: Vec<Location>) -> Vec<F> {
-    locations.into_iter().map(F::from).collect()
 }
 
 pub fn max_age(text: &str) -> Result<Seconds> {

@@ -52,7 +52,7 @@ pub struct Args {
 impl Args {
     pub async fn run(self) -> Result<()> {
         let locations = self.sources.locations()?;
-        let (mut connection, data) = self.bot.connect("drill", any_binding)?;
+        let (mut connection, data) = self.bot.connect("drill", any_binding).await?;
         let tells_lies = self.harass.is_none();
         connection.reader.interest.peaks = tells_lies;
         let BridgeFile { chain_id, address: bridge, .. } = connection.reader.file;

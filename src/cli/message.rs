@@ -9,7 +9,7 @@ use popos_apps::{
     flags::SourceRpc,
     messages::{
         Gateway, Inbound, Place, explain,
-        progress::{self, Stage},
+        progress::{self, MessageStatus, Stage},
     },
 };
 use popos_core::{game::Snapshot, input, show::show_time};
@@ -20,7 +20,6 @@ use popos_runtime::{
     },
     destination::{BridgeFile, Tx, View},
 };
-use serde::Serialize;
 use serde_json::json;
 use tracing::warn;
 
@@ -61,7 +60,7 @@ impl Send {
         let link = Inbound::find(&view, Inbound::place(&file)?).await?.link;
         let node = self.source.open_for(link).await?;
         let mut sender =
-            self.account.command_sender(&node.rpc, link.from.chain_id, &self.destination.bridge)?;
+            self.account.command_sender(&node.rpc, link.from.chain_id, &self.destination.bridge).await?;
 
         let call = Gateway::sendMessageCall {
             recipient: Place { address: self.to, ..link.to }.interoperable(),
@@ -84,17 +83,6 @@ impl Send {
     }
 }
 
-#[derive(Serialize)]
-struct MessageStatus {
-    index: u64,
-    id: B256,
-    sender: Address,
-    recipient: Address,
-    block: u64,
-    #[serde(flatten)]
-    stage: Stage,
-}
-
 impl Follow {
     pub async fn show(
         &self,
@@ -107,33 +95,24 @@ impl Follow {
         let inbound = Inbound::find(view, Inbound::place(file)?).await?;
         let node = self.source.open_for(inbound.link).await?;
         let (block, sent) = progress::sent_by(&node, inbound.link, transaction).await?;
-        let mut messages = Vec::new();
-        for message in sent {
-            let (index, id) = (message.index, inbound.link.id(&message));
-            let stage = progress::stage(&node, inbound, (snapshot, view), block, index).await?;
-            let (sender, recipient) = (message.sender, message.recipient);
-            messages.push(MessageStatus { index, id, sender, recipient, block, stage });
-        }
+        let messages = progress::follow(&node, inbound, (snapshot, view), block, sent).await?;
         if as_json {
             return print(serde_json::to_string_pretty(&json!({"messages": messages}))?);
         }
-        messages.iter().try_for_each(|message| print(message.describe()))
+        messages.iter().try_for_each(|message| print(describe(message)))
     }
 }
 
-impl MessageStatus {
-    fn describe(&self) -> String {
-        let Self { index, sender, recipient, block, .. } = self;
-        let stage = match &self.stage {
-            Stage::Sent => "sent, and waiting for a claim of a finalized header that has it".into(),
-            Stage::Claimed { window_end } => {
-                format!("claimed, and open to challenge until {}", show_time(*window_end))
-            }
-            Stage::Accepted => "accepted, and waiting for someone to prove the outbox".into(),
-            Stage::Proven { failure: None } => "proven, and waiting for someone to deliver it".into(),
-            Stage::Proven { failure: Some(why) } => format!("proven, but {why}"),
-            Stage::Delivered => "delivered".into(),
-        };
-        format!("Message {index} from {sender} to {recipient}, in block {block}: {stage}")
-    }
+fn describe(MessageStatus { index, sender, recipient, block, stage, .. }: &MessageStatus) -> String {
+    let stage = match stage {
+        Stage::Sent => "sent, and waiting for a claim of a finalized header that has it".into(),
+        Stage::Claimed { window_end } => {
+            format!("claimed, and open to challenge until {}", show_time(*window_end))
+        }
+        Stage::Accepted => "accepted, and waiting for someone to prove the outbox".into(),
+        Stage::Proven { failure: None } => "proven, and waiting for someone to deliver it".into(),
+        Stage::Proven { failure: Some(why) } => format!("proven, but {why}"),
+        Stage::Delivered => "delivered".into(),
+    };
+    format!("Message {index} from {sender} to {recipient}, in block {block}: {stage}")
 }

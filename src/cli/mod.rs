@@ -3,10 +3,12 @@
 mod add;
 mod bench;
 mod checker;
+mod checkpoint;
 mod deliver;
 mod deploy;
 mod doctor;
 mod drill;
+mod explorer;
 mod message;
 mod money;
 mod network;
@@ -24,7 +26,10 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
-use popos_runtime::cli::{config, options::Common, print, run};
+use popos_runtime::{
+    cli::{config, options::Common, print, run},
+    progress,
+};
 
 /// An optimistic bridge that brings finalized headers of Ethereum, Sui and Cardano to EVM chains.
 #[derive(Parser)]
@@ -57,6 +62,8 @@ enum Command {
     Sponsor(sponsor::Command),
     /// Show the accepted header, claims, games, alarms, deadlines and credit
     Status(status::Args),
+    /// Serve a web page that shows a bridge live. With --source it judges claims, and with --source-rpc it follows messages
+    Explorer(explorer::Args),
     /// Lie to a bridge, flood it, or harass its relayers, to see that your bots answer
     Drill(drill::Args),
     /// Stake one bond to hold every pending claim until it is proven
@@ -79,7 +86,9 @@ enum Command {
     Bench(bench::Command),
     /// Print a shell's completions
     Completions {
+        /// The shell that will load them
         shell: Shell,
+        /// The program that they are for
         #[arg(default_value = "popos")]
         program: Program,
     },
@@ -108,20 +117,21 @@ impl Command {
             Self::Doctor(args) => args.run().await,
             Self::Deploy(args) => args.run().await,
             Self::Add(command) => command.run().await,
-            Self::Prove(command) => command.run().await,
+            Self::Prove(command) => progress::during("building the proof", command.run()).await,
             Self::Send(args) => args.run().await,
             Self::Deliver(args) => args.run().await,
             Self::Sponsor(command) => command.run().await,
             Self::Status(args) => args.run().await,
+            Self::Explorer(args) => args.run().await,
             Self::Drill(args) => args.run().await,
             Self::Alarm(args) => args.run().await,
             Self::Withdraw(args) => args.run().await,
             Self::Fund(args) => args.run().await,
             Self::Steward(command) => command.run().await,
             Self::Prover(args) => args.run().await,
-            Self::Sync(args) => args.run().await,
+            Self::Sync(args) => progress::during("asking the provers", args.run()).await,
             Self::Rpc(args) => args.run().await,
-            Self::Bench(command) => command.run().await,
+            Self::Bench(command) => progress::during("measuring", command.run()).await,
             Self::Completions { shell, program } => {
                 let (mut command, mut script) = (program.command(), Vec::new());
                 let name = command.get_name().to_owned();
@@ -130,6 +140,11 @@ impl Command {
             }
         }
     }
+}
+
+/// The command lines of the three programs.
+pub fn programs() -> Vec<clap::Command> {
+    Program::value_variants().iter().map(|program| program.command()).collect()
 }
 
 pub fn popos() -> ExitCode {
@@ -143,12 +158,12 @@ mod tests {
 
     #[test]
     fn the_command_lines_are_well_formed() {
-        Program::value_variants().iter().for_each(|program| program.command().debug_assert());
+        programs().into_iter().for_each(clap::Command::debug_assert);
     }
 
     #[test]
     fn the_settings_file_knows_exactly_the_keys_of_the_three_programs() {
-        let keys = Program::value_variants().iter().flat_map(|program| config::keys_of(&program.command()));
+        let keys = programs().into_iter().flat_map(|program| config::keys_of(&program));
         assert_eq!(Vec::from_iter(std::collections::BTreeSet::from_iter(keys)), config::KEYS);
     }
 }

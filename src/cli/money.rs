@@ -56,7 +56,7 @@ pub struct Alarm {
 
 impl Withdraw {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding).await?;
         let (mut snapshot, view) = reader.read().await?;
         let block = view.head.number;
         for (alarm, _) in snapshot.clone().my_stakes().filter(|(_, stake)| *stake == Stake::Reclaimable) {
@@ -88,7 +88,7 @@ impl Withdraw {
 impl Fund {
     pub async fn run(self) -> Result<()> {
         ensure!(self.amount > 0, "the amount must be more than zero");
-        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding).await?;
         let (snapshot, _) = reader.read().await?;
         ensure!(snapshot.terms.reward_per_slot > 0, "this bridge pays no reward, so its pool takes no money");
         let fund =
@@ -108,7 +108,7 @@ impl Fund {
 
 impl Alarm {
     pub async fn run(self) -> Result<()> {
-        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding)?;
+        let (mut reader, mut sender) = self.destination.connect(&self.account, any_binding).await?;
         // No claim is read first: the alarm needs none, and a flood of them must not delay it.
         let (terms, has_alarm) = reader.terms().await?;
         ensure!(

@@ -5,20 +5,32 @@ use popos_core::{input::checkpoint::CheckpointId, units::Seconds};
 use popos_ethereum::source;
 
 #[derive(clap::Args)]
-pub struct Start {
+pub struct NetworkName {
     /// mainnet, sepolia, hoodi, gnosis, sui, sui-testnet, cardano, cardano-preprod, cardano-preview, algorand, or the
     /// path of a beacon chain's config.yaml
     #[arg(long, env = "POPOS_NETWORK", value_name = "NAME|CONFIG.yaml")]
     network: String,
-    /// What you trust: a finalized beacon block's root, the digest of a Sui epoch's last checkpoint, a Mithril
-    /// certificate's hash, or ROUND:HASH of an Algorand state proof's message. A client and its provers need the same
+}
+
+/// Where a light client's trust starts.
+#[derive(clap::Args)]
+pub struct Start {
+    #[command(flatten)]
+    network: NetworkName,
+    /// What you trust. It must be the checkpoint that the provers were given
     #[arg(long, env = "POPOS_CHECKPOINT", value_name = "ID")]
     pub checkpoint: CheckpointId,
 }
 
+impl NetworkName {
+    pub fn open(&self) -> Result<Network> {
+        Network::named(&self.network)
+    }
+}
+
 impl Start {
     pub fn network(&self) -> Result<Network> {
-        Network::named(&self.network)
+        self.network.open()
     }
 }
 

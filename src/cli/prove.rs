@@ -26,6 +26,7 @@ pub enum Command {
     /// An account's nonce, balance and hashes, or that it does not exist
     #[group(skip)]
     Account {
+        /// The account, on the source chain
         #[arg(value_parser = input::address)]
         address: Address,
         #[command(flatten)]
@@ -33,6 +34,7 @@ pub enum Command {
     },
     /// The value in a storage slot; zero if there is none
     Storage {
+        /// The account, on the source chain
         #[arg(value_parser = input::address)]
         address: Address,
         /// In decimal, or in hex after 0x
@@ -159,10 +161,11 @@ impl Options {
             (self.source.open()?, self.destination.reader(Address::ZERO, ethereum_binding)?);
         let (snapshot, mut view) = reader.read().await?;
         let (checker, chain_id) = (super::checker::find(&reader.file, &view).await?, reader.file.chain_id);
-        let mut sender = self
-            .remember
-            .then(|| self.account.command_sender(&reader.rpc, chain_id, &self.destination.bridge))
-            .transpose()?;
+        let mut sender = None;
+        if self.remember {
+            sender =
+                Some(self.account.command_sender(&reader.rpc, chain_id, &self.destination.bridge).await?);
+        }
 
         let accepted = snapshot.accepted.header.execution_block_hash;
         ensure!(

@@ -6,21 +6,20 @@ use anyhow::{Result, bail};
 use popos_algorand::{AlgorandCheckpoint, AlgorandFeed};
 use popos_cardano::{CardanoCheckpoint, MithrilFeed};
 use popos_core::{
+    input::checkpoint::CheckpointId,
     source::{Checkpoint, Evidence, History},
     units::Period,
 };
 use popos_runtime::{
     cli::options::{self, Sources},
     follow::Feed,
+    progress,
 };
 use popos_sui::{SuiCheckpoint, SuiFeed};
 use tokio::{net::TcpListener, sync::watch};
 use tracing::{info, warn};
 
-use super::{
-    drill,
-    network::{Network, Start},
-};
+use super::{checkpoint::SourcedStart, drill, network::Network};
 use crate::{
     client::unix_time,
     devnet::{Forgery, algorand::Accounts, cardano::Pools, sui::Validators},
@@ -36,7 +35,7 @@ pub struct Args {
     #[command(flatten)]
     sources: Sources,
     #[command(flatten)]
-    start: Start,
+    start: SourcedStart,
     /// Where to answer clients; a port alone is one on loopback
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9600", value_parser = options::socket)]
     listen: SocketAddr,
@@ -55,27 +54,33 @@ impl Args {
     }
 
     async fn serve(self) -> Result<()> {
-        let (network, hash) = (self.start.network()?, self.start.checkpoint.hash);
+        let network = self.start.network.open()?;
+        let id = self.start.checkpoint.resolve(&network, &self.sources).await?;
+        let hash = id.hash;
         // The period that is lied about is the seed of the liar's committee.
         let seed = !self.lie.unwrap_or_default().0;
         match network {
-            Network::Beacon(network) => self.serve_beacon(&network).await,
+            Network::Beacon(network) => self.serve_beacon(&network, id).await,
             Network::Sui => {
-                self.serve_certified::<SuiFeed>(SuiCheckpoint(hash), Validators::draw(seed, 4)?).await
+                self.serve_certified::<SuiFeed>(id, SuiCheckpoint(hash), Validators::draw(seed, 4)?).await
             }
             Network::Cardano(network) => {
-                self.serve_certified::<MithrilFeed>(CardanoCheckpoint { network, hash }, Pools::small(seed)?)
-                    .await
+                self.serve_certified::<MithrilFeed>(
+                    id,
+                    CardanoCheckpoint { network, hash },
+                    Pools::small(seed)?,
+                )
+                .await
             }
             Network::Algorand => {
-                self.serve_certified::<AlgorandFeed>(AlgorandCheckpoint(hash), Accounts::draw(seed)).await
+                self.serve_certified::<AlgorandFeed>(id, AlgorandCheckpoint(hash), Accounts::draw(seed)).await
             }
         }
     }
 
-    async fn serve_beacon(&self, network: &popos_beacon::Network) -> Result<()> {
+    async fn serve_beacon(&self, network: &popos_beacon::Network, id: CheckpointId) -> Result<()> {
         let (sources, listener) = (self.sources.open()?, options::listen(self.listen).await?);
-        let mut prover = Prover::new(network, sources, self.start.checkpoint.hash, unix_time()).await?;
+        let mut prover = Prover::new(network, sources, id.hash, unix_time()).await?;
         let mut liar = self.lie.map(|period| (Liar::new(prover.history().forks().clone(), period.0), period));
         let mut archive = |prover: &Prover| match &mut liar {
             Some((liar, period)) => liar.splice(&prover.archive()?, *period),
@@ -83,10 +88,11 @@ impl Args {
         };
 
         // A source that fails part of the way still leaves something to serve.
-        let mut trouble = match prover.follow(unix_time()).await {
-            Err(error) if prover.history().latest_finality().is_none() => return Err(error),
-            outcome => log_change(None, outcome),
-        };
+        let mut trouble =
+            match progress::during("verifying the source chain", prover.follow(unix_time())).await {
+                Err(error) if prover.history().latest_finality().is_none() => return Err(error),
+                outcome => log_change(None, outcome),
+            };
         let served = self.publish(listener, archive(&prover)?)?;
         loop {
             tokio::time::sleep(POLL).await;
@@ -98,11 +104,12 @@ impl Args {
 
     async fn serve_certified<F: Feed>(
         &self,
+        id: CheckpointId,
         checkpoint: F::Checkpoint,
         liar: impl Forgery<Verifier = <F::Checkpoint as Checkpoint>::Verifier>,
     ) -> Result<()> {
         let (feeds, listener) = (self.sources.open::<F>()?, options::listen(self.listen).await?);
-        let prover = CertificateProver::start(feeds, &checkpoint, self.start.checkpoint, POLL).await?;
+        let prover = CertificateProver::start(feeds, &checkpoint, id, POLL).await?;
         let archive = || match self.lie {
             Some(period) => prover::splice(&prover.archive()?, &liar, period),
             None => prover.archive(),

@@ -21,6 +21,8 @@ use popos_runtime::{
 use serde::Serialize;
 use serde_json::json;
 
+use crate::status::Wei;
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Add to your balance for a route, and set its price
@@ -92,16 +94,24 @@ pub struct Withdraw {
     account: Account,
 }
 
-/// A sponsorship as `status` shows it. In JSON, amounts are wei in decimal strings.
+/// A sponsorship as `status --json` shows it.
 #[derive(Serialize)]
-pub struct Shown {
+struct Shown {
+    /// What a batch names it by.
     id: u64,
+    /// Who pays.
     sponsor: Address,
+    /// The route's sender, on the source chain.
     sender: Address,
+    /// The route's recipient.
     recipient: Address,
-    balance: String,
-    per_message: String,
-    per_byte: String,
+    /// What is left to pay with.
+    balance: Wei,
+    /// The price of each delivery.
+    per_message: Wei,
+    /// The further price of each byte of payload.
+    per_byte: Wei,
+    /// From when the sponsor can leave or change its price. Null if it has given no notice.
     notice_end: Option<Timestamp>,
 }
 
@@ -209,9 +219,9 @@ impl Shown {
             sponsor: one.sponsor,
             sender: one.sender,
             recipient: one.recipient,
-            balance: one.balance.to_string(),
-            per_message: one.perMessage.to_string(),
-            per_byte: one.perByte.to_string(),
+            balance: Wei(one.balance),
+            per_message: Wei(U256::from(one.perMessage)),
+            per_byte: Wei(U256::from(one.perByte)),
             notice_end: one.notice_end(),
         }
     }
@@ -221,7 +231,7 @@ impl Sponsor {
     async fn open(destination: &Destination, account: &Account, route: Route) -> Result<Self> {
         let (gateway, view) = open_gateway(destination).await?;
         let (rpc, file) = destination.open()?;
-        let sender = account.command_sender(&rpc, file.chain_id, &destination.bridge)?;
+        let sender = account.command_sender(&rpc, file.chain_id, &destination.bridge).await?;
         let call = Gateway::sponsorshipIdCall {
             sponsor: sender.address(),
             sender: route.sender,

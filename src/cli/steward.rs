@@ -52,7 +52,7 @@ impl Command {
 impl Steward {
     /// Also returns the number of the block that was read.
     async fn connect(&self) -> Result<(Reader, Sender, Snapshot, u64)> {
-        let (mut reader, sender) = self.destination.connect(&self.account, ethereum_binding)?;
+        let (mut reader, sender) = self.destination.connect(&self.account, ethereum_binding).await?;
         let (snapshot, view) = reader.read().await?;
         let steward = view.call(reader.verifier()?, Verifier::STEWARDCall {}).await?;
         ensure!(!steward.is_zero(), "this bridge has no steward, so its fork table cannot change");

@@ -74,6 +74,7 @@ enum Kind {
 struct Output<'a> {
     #[serde(flatten)]
     header: Option<Header>,
+    /// In the order in which they were given.
     provers: &'a [Standing],
 }
 

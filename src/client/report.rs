@@ -47,7 +47,9 @@ pub(super) struct Fault {
 pub struct Standing {
     /// The scheme, host and port of its URL.
     pub prover: String,
+    /// What became of the prover.
     pub fate: Fate,
+    /// Why it is out, if it is.
     pub reason: Option<String>,
 }
 

@@ -3,7 +3,7 @@
 use alloy::primitives::{Address, Bytes, U64, U256};
 use anyhow::{Result, bail, ensure};
 use popos_chains::Chain;
-use popos_core::show::show_amount;
+use popos_core::coin::Coin;
 use popos_runtime::{
     destination::{Landed, Sender, View},
     net::{Rpc, RpcError},
@@ -44,14 +44,14 @@ pub async fn creation_gas(rpc: &Rpc, view: &View, name: &str, code: Bytes) -> Re
 }
 
 /// Fails unless the account can pay for this much gas even if its price doubles.
-pub async fn check_funds(view: &View, account: Address, what: &str, gas: u64) -> Result<()> {
+pub async fn check_funds(view: &View, coin: Coin, account: Address, what: &str, gas: u64) -> Result<()> {
     let need = U256::from(gas) * U256::from(view.gas_price().await?) * U256::from(2);
     let held = view.balance(account).await?;
     ensure!(
         held >= need,
         "{what} may take {}, and {account} holds {}; fund that account",
-        show_amount(need),
-        show_amount(held)
+        coin.show(need),
+        coin.show(held)
     );
     Ok(())
 }

@@ -7,6 +7,7 @@ use alloy::{
 use anyhow::{Context, Result, ensure};
 use popos_beacon::ForkTable;
 use popos_chains::Chain;
+use popos_core::coin::Coin;
 use popos_core::{
     game::{Accepted, Snapshot, Terms},
     source::Header,
@@ -53,7 +54,7 @@ impl Plan {
         if has_paid_for_verifier {
             Ok(())
         } else {
-            check_funds(view, sender.address(), "deploying", gas).await
+            check_funds(view, Coin::destination(), sender.address(), "deploying", gas).await
         }
     }
 

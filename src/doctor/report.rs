@@ -8,15 +8,20 @@ use serde::Serialize;
 pub struct Report {
     /// How many findings say that something is missing.
     pub missing: usize,
+    /// How many findings are warnings.
     warnings: usize,
+    /// One for each endpoint and source, and one for the account.
     subjects: Vec<Section>,
 }
 
 /// The findings on one endpoint, source or account.
 #[derive(Serialize)]
 pub struct Section {
+    /// What was checked.
     kind: Kind,
+    /// Its host, folder or address.
     name: String,
+    /// The findings on it.
     checks: Vec<Finding>,
 }
 
@@ -31,10 +36,13 @@ pub enum Kind {
 
 #[derive(Debug, Serialize)]
 pub struct Finding {
+    /// The check's name.
     pub check: &'static str,
+    /// How it went.
     pub status: Status,
+    /// What was found.
     pub detail: String,
-    /// Every warning and every lack has one.
+    /// How to mend it. Every warning and every lack has one.
     pub remedy: Option<String>,
 }
 

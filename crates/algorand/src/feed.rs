@@ -90,6 +90,14 @@ impl Feed for AlgorandFeed {
         Ok(found.map(|(message, _)| message))
     }
 
+    /// The message before the latest, so that the latest proof can be verified from it.
+    async fn latest_checkpoint(&self) -> Result<Option<CheckpointId>> {
+        let Some(latest) = self.latest().await? else { return Ok(None) };
+        let before = self.message(latest.message.last_round.saturating_sub(ROUNDS_PER_PERIOD)).await?;
+        Ok(before
+            .map(|(message, _)| CheckpointId { hash: message.digest(), round: Some(message.last_round) }))
+    }
+
     async fn handover(&self, period: Period) -> Result<Option<Certificate>> {
         let round = period.0.saturating_mul(ROUNDS_PER_PERIOD);
         let Some((message, proof)) = self.message(round).await? else { return Ok(None) };

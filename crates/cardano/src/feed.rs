@@ -23,7 +23,11 @@ enum Source {
 impl MithrilFeed {
     /// The latest certificate of transactions whose block number and epoch pass the test.
     async fn of_transactions(&self, test: impl Fn(u64, Period) -> bool) -> Result<Option<Certificate>> {
-        let served = match &self.0 {
+        self.served_of_transactions(test).await?.map(|served| served.certificate()).transpose()
+    }
+
+    async fn served_of_transactions(&self, test: impl Fn(u64, Period) -> bool) -> Result<Option<Served>> {
+        Ok(match &self.0 {
             Source::Aggregator(aggregator) => {
                 aggregator
                     .of_transactions(|snapshot| test(snapshot.block_number, Period(snapshot.epoch)))
@@ -39,8 +43,7 @@ impl MithrilFeed {
                     .max_by_key(|served| (served.block_number(), served.epoch))
                     .map(|served| Served::clone(served))
             }
-        };
-        served.map(|served| served.certificate()).transpose()
+        })
     }
 }
 
@@ -58,6 +61,11 @@ impl Feed for MithrilFeed {
             }
         };
         Ok(served.map(|served| serde_json::to_vec(&served)).transpose()?.map(Bytes::from))
+    }
+
+    async fn latest_checkpoint(&self) -> Result<Option<CheckpointId>> {
+        let served = self.served_of_transactions(|_, _| true).await?;
+        served.map(|served| Ok(served.compute_hash()?.into())).transpose()
     }
 
     async fn handover(&self, Period(epoch): Period) -> Result<Option<Certificate>> {

@@ -3,6 +3,7 @@
 //! Nothing here does I/O or reads a clock. [`source`] has what a source chain must provide, and [`game`] has the
 //! bridge's rules as a player sees them.
 
+pub mod coin;
 pub mod game;
 pub mod input;
 pub mod show;

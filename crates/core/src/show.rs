@@ -1,8 +1,11 @@
 //! Amounts, times and outside text, as logs and errors show them.
 
-use alloy_primitives::{U256, utils::format_ether};
+use alloy_primitives::U256;
 
-use crate::units::{Seconds, Timestamp};
+use crate::{
+    coin::Coin,
+    units::{Seconds, Timestamp},
+};
 
 const MAX_QUOTE_CHARS: usize = 200;
 
@@ -21,10 +24,9 @@ pub fn quote(outside: &str) -> String {
     shown
 }
 
-/// An amount of wei, such as `0.05 ETH`.
+/// An amount of wei in the destination's coin, such as `0.05 ETH`.
 pub fn show_amount(wei: impl TryInto<U256>) -> String {
-    let ether = format_ether(wei.try_into().unwrap_or(U256::MAX));
-    format!("{} ETH", ether.trim_end_matches('0').trim_end_matches('.'))
+    Coin::destination().show(wei)
 }
 
 /// A duration, such as `1h 30m`.

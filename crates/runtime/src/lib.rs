@@ -7,4 +7,5 @@ pub mod destination;
 pub mod files;
 pub mod follow;
 pub mod net;
+pub mod progress;
 pub mod store;

@@ -122,6 +122,13 @@ impl Feed for SuiFeed {
         Ok(Some(signed.bcs))
     }
 
+    /// Only an epoch's last checkpoint names a committee.
+    async fn latest_checkpoint(&self) -> Result<Option<CheckpointId>> {
+        let Some(latest) = self.checkpoint(Which::Latest).await? else { return Ok(None) };
+        let last = self.last_checkpoint(latest.summary.epoch.saturating_sub(1)).await?;
+        Ok(last.map(|last| last.digest.into()))
+    }
+
     async fn handover(&self, epoch: Period) -> Result<Option<Certificate>> {
         self.certify(self.last_checkpoint(epoch.0).await?).await
     }

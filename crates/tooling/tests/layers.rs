@@ -39,13 +39,13 @@ const CRATES: [(&str, &[&str]); 14] = [
 
 /// The top modules of the larger crates. Each may use only those before it.
 const ORDER: [(&str, &[&str]); 3] = [
-    ("crates/core", &["units", "show", "input", "tree", "source", "game"]),
-    ("crates/runtime", &["files", "net", "store", "destination", "bot", "follow", "cli"]),
+    ("crates/core", &["units", "coin", "show", "input", "tree", "source", "game"]),
+    ("crates/runtime", &["files", "progress", "net", "store", "destination", "bot", "follow", "cli"]),
     (
         ".",
         &[
-            "beacon", "tree", "deploy", "devnet", "drill", "prover", "client", "wallet", "doctor", "bench",
-            "cli",
+            "beacon", "tree", "deploy", "devnet", "drill", "prover", "client", "wallet", "doctor", "status",
+            "explorer", "bench", "cli",
         ],
     ),
 ];

@@ -13,12 +13,16 @@ pub fn judge(lead: Option<&Facts>, settings: &Settings) -> Vec<Finding> {
     match &settings.account {
         None => vec![Finding::skipped(
             "key",
-            "none is given; every bot but a --watch-only challenger needs --keystore or POPOS_PRIVATE_KEY",
+            "none is given; every bot but a --watch-only challenger needs --keystore, --signer or POPOS_PRIVATE_KEY",
         )],
         Some(Err(error)) => {
-            vec![Finding::missing("key", error, "check --keystore and --password-file, or POPOS_PRIVATE_KEY")]
+            vec![Finding::missing(
+                "key",
+                error,
+                "check --keystore and --password-file, --signer, or POPOS_PRIVATE_KEY",
+            )]
         }
-        Some(Ok(_)) => vec![Finding::ok("key", "it loads"), balance(lead, settings)],
+        Some(Ok(_)) => vec![Finding::ok("key", "it signs"), balance(lead, settings)],
     }
 }
 

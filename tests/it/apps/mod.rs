@@ -4,7 +4,6 @@ mod ancestry;
 mod batches;
 mod defence;
 mod deliveries;
-mod guide;
 mod layouts;
 mod nodes;
 mod prove;
@@ -12,7 +11,7 @@ mod providers;
 mod recorded;
 mod sponsors;
 mod tries;
-mod world;
+pub mod world;
 
 use alloy::{
     primitives::{Address, B256, Bytes, U256, bytes},

@@ -13,8 +13,10 @@ mod recordings;
 mod released;
 mod restarts;
 mod settings;
+mod signers;
 mod soak;
 mod sources;
+mod starting;
 mod transactions;
 mod witnesses;
 

@@ -11,7 +11,7 @@ use alloy::{
 };
 use anyhow::{Context, Result, ensure};
 use futures::future::try_join_all;
-use popos_runtime::net::Endpoint;
+use popos_runtime::{net::Endpoint, progress::Wait};
 use serde_json::json;
 
 use super::{
@@ -134,7 +134,9 @@ impl Backlog {
 
     /// Extends back to a message.
     pub async fn reach(&mut self, node: &ExecutionClient, index: u64) -> Result<()> {
+        let mut wait = Wait::begin();
         while self.first() > index {
+            wait.tell(format_args!("reading the source's messages, with {} to go", self.first() - index));
             self.extend(node).await?;
         }
         Ok(())

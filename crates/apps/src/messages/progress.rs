@@ -22,16 +22,36 @@ const PATH_TIMEOUT: Duration = Duration::from_secs(30);
 pub enum Stage {
     /// No claim's header has it yet.
     Sent,
+    /// A pending claim's header has it.
     Claimed {
+        /// Until when that claim can be challenged.
         window_end: Timestamp,
     },
-    /// An accepted header has it, and the outbox has not been proven since.
+    /// An accepted header has it, and nobody has proven the outbox since.
     Accepted,
-    /// `failure` says why a delivery would fail now.
+    /// Anyone can deliver it.
     Proven {
+        /// Why a delivery would fail now, if it would.
         failure: Option<String>,
     },
+    /// Its recipient has taken it.
     Delivered,
+}
+
+#[derive(Serialize)]
+pub struct MessageStatus {
+    /// How many messages its gateway had sent before it.
+    pub index: u64,
+    /// The `receiveId` that its recipient is given.
+    pub id: B256,
+    /// Its sender on the source chain.
+    pub sender: Address,
+    /// Its recipient on the destination chain.
+    pub recipient: Address,
+    /// The source block that it was sent in.
+    pub block: u64,
+    #[serde(flatten)]
+    pub stage: Stage,
 }
 
 /// The block of a source transaction and the messages that it sent, as the source node tells them.
@@ -51,8 +71,24 @@ pub async fn sent_by(node: &ExecutionClient, link: Link, transaction: B256) -> R
     Ok((receipt.block_number.to(), events.into_iter().map(|event| event.message).collect()))
 }
 
-/// The stage of the message with this index, which was sent in `block`.
-pub async fn stage(
+/// How far each of these messages has come, which were sent in `block`.
+pub async fn follow(
+    node: &ExecutionClient,
+    inbound: Inbound,
+    reading: (&Snapshot, &View),
+    block: u64,
+    sent: Vec<Message>,
+) -> Result<Vec<MessageStatus>> {
+    let mut all = Vec::new();
+    for message in sent {
+        let (Message { index, sender, recipient, .. }, id) = (message.clone(), inbound.link.id(&message));
+        let stage = stage(node, inbound, reading, block, index).await?;
+        all.push(MessageStatus { index, id, sender, recipient, block, stage });
+    }
+    Ok(all)
+}
+
+async fn stage(
     node: &ExecutionClient,
     inbound: Inbound,
     (snapshot, view): (&Snapshot, &View),

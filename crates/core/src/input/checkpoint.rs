@@ -1,9 +1,12 @@
 //! What `--checkpoint` names.
 
-use std::str::FromStr;
+use std::{fmt, str::FromStr};
 
 use alloy_primitives::B256;
-use anyhow::Result;
+use anyhow::{Result, ensure};
+
+/// Stands for the latest checkpoint of a source.
+pub const FINALIZED: &str = "finalized";
 
 /// The id of a block or a certificate that the user trusts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,12 +21,29 @@ impl FromStr for CheckpointId {
     type Err = anyhow::Error;
 
     fn from_str(text: &str) -> Result<Self> {
+        ensure!(
+            !text.trim().eq_ignore_ascii_case(FINALIZED),
+            "this command has no source that could name one; pass the checkpoint that its provers were given"
+        );
         let (round, hash) = match text.split_once(':') {
             Some((round, hash)) => (Some(super::number(round)?), hash),
             None => (None, text),
         };
         let hash = super::hash(hash).or_else(|not_hex| base58(hash.trim()).ok_or(not_hex))?;
         Ok(Self { hash, round })
+    }
+}
+
+impl From<B256> for CheckpointId {
+    fn from(hash: B256) -> Self {
+        Self { hash, round: None }
+    }
+}
+
+impl fmt::Display for CheckpointId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.round.iter().try_for_each(|round| write!(f, "{round}:"))?;
+        self.hash.fmt(f)
     }
 }
 

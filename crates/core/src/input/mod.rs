@@ -9,7 +9,7 @@ use alloy_primitives::{Address, B256, hex, utils::parse_units};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::{show::quote, units::Seconds};
+use crate::{coin::Coin, show::quote, units::Seconds};
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with LF.
 pub fn text(bytes: &[u8]) -> Option<String> {
@@ -66,13 +66,15 @@ pub fn amount(text: &str) -> Result<u128> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let number = number.trim();
     let decimals = match unit {
-        "eth" | "ether" => 18,
         "gwei" => 9,
         "wei" => 0,
         "" => bail!("an amount needs a unit: write it like 0.5eth, 20gwei or 1000wei"),
+        _ if Coin::take_unit(unit) => 18,
         // Anything longer than a unit may be a secret in the wrong place.
-        _ if unit.len() > 12 => bail!("unknown unit: use eth, gwei or wei"),
-        _ => bail!("unknown unit `{}`: use eth, gwei or wei", quote(unit)),
+        _ if unit.len() > 12 => {
+            bail!("unknown unit: use eth, gwei or wei, or the symbol of the chain's coin")
+        }
+        _ => bail!("unknown unit `{}`: use eth, gwei or wei, or the symbol of the chain's coin", quote(unit)),
     };
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
     let digits = || whole.bytes().chain(fraction.bytes());

@@ -7,6 +7,7 @@ use ssz_derive::{Decode, Encode};
 /// What the bridge knows of a finalized block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Encode, Decode)]
 pub struct Header {
+    /// A number that only rises.
     pub slot: u64,
     /// The block's id on its own chain.
     pub beacon_root: B256,

@@ -3,8 +3,8 @@
 use std::{fmt, sync::Arc, time::Duration};
 
 use alloy::primitives::B256;
-use popos_beacon::{Bootstrap, Genesis, Update};
-use popos_core::show::quote;
+use popos_beacon::{Bootstrap, Genesis, Update, period_of};
+use popos_core::{input::checkpoint::CheckpointId, show::quote};
 use popos_runtime::follow::Location;
 
 use super::{
@@ -65,6 +65,26 @@ impl Source {
             Self::Node(node) => node.finality_update().await,
             Self::Recording(recording) => Ok(recording.finality_update()?),
         }
+    }
+
+    /// The latest finalized block that it has a bootstrap for. Nothing vouches for it.
+    pub async fn latest_checkpoint(&self) -> anyhow::Result<Option<CheckpointId>> {
+        if let Self::Recording(recording) = self {
+            return Ok(Some(recording.bootstrap()?.header.beacon.root().into()));
+        }
+        let Some(latest) = self.finality_update().await? else { return Ok(None) };
+        let block = latest.finalized_header.beacon;
+        let Err(refusal) = self.bootstrap(block.root()).await else { return Ok(Some(block.root().into())) };
+
+        // A block whose epoch began with an empty slot may have no bootstrap.
+        let period = period_of(block.slot);
+        for update in self.updates(period.saturating_sub(1), period).await?.iter().rev().take(2) {
+            let root = update.finalized_header.beacon.root();
+            if self.bootstrap(root).await.is_ok() {
+                return Ok(Some(root.into()));
+            }
+        }
+        Err(refusal.into())
     }
 
     /// Fails if it is a node that says that it is still syncing, which explains whatever it lacks.

@@ -4,6 +4,7 @@ use alloy::primitives::B256;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use popos_beacon::{Bootstrap, Committee, Error, ForkTable, Genesis, Network};
 use popos_core::source::{Header, NETWORK_ADVICE, SlotClock};
+use popos_runtime::progress;
 use tracing::warn;
 
 use super::{
@@ -29,7 +30,7 @@ impl Origin {
         let origin = loop {
             let source = *in_turn.first().context("no source is given")?;
             left -= 1;
-            match Self::ask(&in_turn, network, checkpoint, now)
+            match progress::during("asking for the checkpoint", Self::ask(&in_turn, network, checkpoint, now))
                 .await
                 .with_context(|| format!("beacon source {source}"))
             {

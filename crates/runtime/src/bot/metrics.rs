@@ -5,17 +5,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use alloy::primitives::{U256, utils::format_ether};
+use alloy::primitives::U256;
 use axum::{
     Router,
     extract::State,
     http::{StatusCode, header},
     response::IntoResponse,
     routing::get,
-};
-use popos_core::{
-    game::{Hold, judge_all, next_deadline},
-    source::Verdict,
 };
 use prometheus_client::{
     collector::Collector,
@@ -24,9 +20,19 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::{Situation, source::News};
+use super::{
+    Situation,
+    gauges::{Facts, GAUGES},
+    source::News,
+};
 use crate::net::Rpc;
 
+const PREFIX: &str = "popos";
+/// The name and help of each metric that is not read from a snapshot.
+const HEALTHY: (&str, &str) = ("healthy", "1 while the bot can do its job, and /health answers 200");
+const MISSING_FORK: (&str, &str) = ("missing_fork", "1 if a source schedules a fork that the contract lacks");
+const ERRORS: (&str, &str) =
+    ("source_errors", "Failed requests and bad replies, by the labels kind and source");
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 /// Room for a round in which a request times out.
 const SLOWEST_ROUND: Duration = Duration::from_secs(60);
@@ -61,47 +67,17 @@ impl Metrics {
         Router::new().route("/metrics", get(metrics)).route("/health", get(health)).with_state(self.clone())
     }
 
+    /// Each metric's full name, and its help.
+    pub fn catalogue() -> Vec<(String, &'static str)> {
+        let gauges = GAUGES.iter().map(|gauge| (gauge.name, gauge.help)).chain([HEALTHY, MISSING_FORK]);
+        let errors = (format!("{PREFIX}_{}_total", ERRORS.0), ERRORS.1);
+        gauges.map(|(name, help)| (format!("{PREFIX}_{name}"), help)).chain([errors]).collect()
+    }
+
     pub(super) fn observe(&self, situation: &Situation, need: U256) {
-        let Situation { snapshot, history, balance, .. } = situation;
-        let age = |header| snapshot.now.since(snapshot.calendar().time_of_header(header)).0 as f64;
-        let verified = history.latest_finality().map(|finality| age(&finality.header));
-        let verdicts = judge_all(snapshot, *history);
-        let count = |verdict| snapshot.live().filter(|claim| verdicts[&claim.seat] == verdict).count() as f64;
-        let held = snapshot.pending().filter(|claim| matches!(snapshot.hold(claim), Hold::Held { .. }));
-        let staked = U256::from(snapshot.terms.bond) * U256::from(snapshot.my_stakes().count());
-        let deadline = next_deadline(snapshot).map(|at| at.since(snapshot.now).0 as f64);
-        let ether = |wei: U256| format_ether(wei).parse().unwrap_or(f64::INFINITY);
-        self.readings().gauges = vec![
-            ("block_time_seconds", "The time of the last block read", snapshot.now.0 as f64),
-            ("accepted_slot", "The slot of the accepted header", snapshot.accepted.header.slot as f64),
-            ("bridge_lag_seconds", "The age of the accepted header", age(&snapshot.accepted.header)),
-            (
-                "source_lag_seconds",
-                "The age of the latest verified header",
-                verified.unwrap_or(f64::INFINITY),
-            ),
-            ("catching_up", "Whether the sources have more to tell", (!situation.is_informed).into()),
-            ("pending_claims", "Claims that are pending", snapshot.pending().count() as f64),
-            ("false_claims", "Pending claims that the sources contradict", count(Verdict::False)),
-            ("unknown_claims", "Pending claims that the sources cannot judge yet", count(Verdict::Unknown)),
-            ("held_claims", "Pending claims that an alarm holds until they are proven", held.count() as f64),
-            (
-                "alarms",
-                "Alarms that anyone has raised on the bridge",
-                snapshot.alarms.iter().flatten().count() as f64,
-            ),
-            (
-                "alarm_covers_all",
-                "Whether an alarm can hold every new claim",
-                snapshot.alarm_covers_all().into(),
-            ),
-            ("alarm_stake_ether", "What the account has staked on alarms and may get back", ether(staked)),
-            ("open_games", "Games that are open", snapshot.games.len() as f64),
-            ("least_clock_seconds", "The least time left for an own move", deadline.unwrap_or(f64::INFINITY)),
-            ("balance_ether", "What the account holds", ether(*balance)),
-            ("needed_ether", "What the account should hold", ether(need)),
-            ("credit_ether", "What the contract owes the account", ether(snapshot.credit)),
-        ];
+        let facts = Facts::new(situation, need);
+        self.readings().gauges =
+            GAUGES.iter().map(|gauge| (gauge.name, gauge.help, (gauge.read)(&facts))).collect();
     }
 
     pub(super) fn observe_sources(&self, kind: &'static str, news: &News) {
@@ -136,14 +112,9 @@ impl Metrics {
 
 impl Collector for Metrics {
     fn encode(&self, mut encoder: DescriptorEncoder) -> std::fmt::Result {
-        let healthy =
-            ("healthy", "Whether the bot can do its job now", self.health_problems().is_empty().into());
+        let healthy = (HEALTHY.0, HEALTHY.1, self.health_problems().is_empty().into());
         let readings = self.readings();
-        let fork = (
-            "missing_fork",
-            "Whether a source schedules a fork that the contract lacks",
-            readings.lacks_fork.into(),
-        );
+        let fork = (MISSING_FORK.0, MISSING_FORK.1, readings.lacks_fork.into());
         for (name, help, value) in readings.gauges.iter().copied().chain([healthy, fork]) {
             ConstGauge::new(value).encode(encoder.encode_descriptor(
                 name,
@@ -152,8 +123,7 @@ impl Collector for Metrics {
                 MetricType::Gauge,
             )?)?;
         }
-        let help = "Failed requests and bad replies.";
-        let mut errors = encoder.encode_descriptor("source_errors", help, None, MetricType::Counter)?;
+        let mut errors = encoder.encode_descriptor(ERRORS.0, ERRORS.1, None, MetricType::Counter)?;
         for (kind, counts) in [(readings.source_kind, &readings.source_errors), ("rpc", &readings.rpc_errors)]
         {
             for ((name, count), place) in counts.iter().zip(1..) {
@@ -169,7 +139,7 @@ impl Collector for Metrics {
 }
 
 async fn metrics(State(metrics): State<Metrics>) -> impl IntoResponse {
-    let (mut registry, mut page) = (Registry::with_prefix("popos"), String::new());
+    let (mut registry, mut page) = (Registry::with_prefix(PREFIX), String::new());
     registry.register_collector(Box::new(metrics));
     let encoded = text::encode(&mut page, &registry).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR);
     encoded.map(|()| ([(header::CONTENT_TYPE, OPEN_METRICS)], page))

@@ -7,6 +7,7 @@
 //! ```
 
 mod endpoints;
+mod gauges;
 mod health;
 mod metrics;
 mod pollers;

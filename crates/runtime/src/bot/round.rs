@@ -41,6 +41,8 @@ pub(super) struct Outcome {
     pub is_starting: bool,
     pub is_finished: bool,
     pub deferred: usize,
+    /// What a busy bot is doing.
+    pub doing: Option<String>,
     pub problems: Vec<Error>,
     /// Reads and transactions that failed. That is ordinary once: the chain or another player moved first.
     pub failures: Vec<Error>,
@@ -184,6 +186,7 @@ impl<S: SourceChain, R: Role> Bot<S, R> {
         let slow = memory.inclusion.check(&wanted, is_waiting, report);
         health_problems.extend(slow.and_then(|description| self.not_included(description)));
         health_problems.extend(inputs.news.health_problem.clone());
+        health_problems.extend(self.sender.as_ref().and_then(|sender| sender.signer().health_problem()));
         if !orders.problems.is_empty()
             || !sent.failures.is_empty()
             || memory.inclusion.has_waited(PRICING_TIME)
@@ -192,7 +195,19 @@ impl<S: SourceChain, R: Role> Bot<S, R> {
         }
 
         let is_learning = inputs.news.is_busy || !report.is_complete;
+        let doing = if inputs.news.is_busy && !inputs.news.is_informed {
+            let (verified, current) = (inputs.news.history.tree(), report.snapshot.current_period());
+            let next = verified.first_period() + verified.size();
+            Some(format!("verifying the source chain, at period {} of {current}", next.saturating_sub(1)))
+        } else if !report.is_complete {
+            Some("reading the bridge's events".into())
+        } else if let Some(tx) = wanted.first().filter(|_| sent.in_flight > 0) {
+            Some(format!("waiting for the transaction to {}", tx.description))
+        } else {
+            orders.is_busy.then(|| "working out what is due".into())
+        };
         Ok(Outcome {
+            doing,
             is_learning,
             is_busy: is_learning || orders.is_busy || sent.in_flight > 0,
             has_progressed: has_landed,

@@ -13,7 +13,10 @@ use super::{
     pollers::Pollers,
     round::{Memory, Outcome},
 };
-use crate::destination::ReadError;
+use crate::{
+    destination::ReadError,
+    progress::{Wait, during},
+};
 
 /// How many rounds in a row may fail before `--once` gives up, or a bot that has never read its bridge.
 const ATTEMPTS: u32 = 4;
@@ -40,6 +43,8 @@ struct Progress {
     has_failed: bool,
     /// What was wrong in the last round, so that what lasts is logged once.
     logged: Vec<String>,
+    /// Since the bot was last idle, or a transaction of its own landed.
+    wait: Wait,
 }
 
 impl<S: SourceChain, R: Role> Bot<S, R> {
@@ -68,9 +73,13 @@ impl<S: SourceChain, R: Role> Bot<S, R> {
         let mut endpoints = Endpoints::new(self.reader.rpc.endpoints().len(), self.poll);
         let (mut progress, mut false_starts) = (Progress::new(), 0);
         loop {
-            self.wait(&pollers, progress.pause).await;
+            let (is_starting, report) = (memory.snapshot.is_none(), self.wait(&pollers, progress.pause));
+            if is_starting {
+                during("reading the bridge", report).await
+            } else {
+                report.await
+            }
             endpoints.hear(pollers.take());
-            let is_starting = memory.snapshot.is_none();
             if is_starting {
                 self.check_first_report(&pollers, &mut endpoints).await?;
             }
@@ -189,6 +198,7 @@ impl Progress {
             pause: Duration::MAX,
             has_failed: false,
             logged: Vec::new(),
+            wait: Wait::begin(),
         }
     }
 
@@ -196,6 +206,10 @@ impl Progress {
         let is_idle = !outcome.is_busy && outcome.problems.is_empty() && outcome.failures.is_empty();
         if outcome.has_progressed || outcome.is_learning {
             self.progressed_at = Instant::now();
+        }
+        match &outcome.doing {
+            Some(doing) if !outcome.has_progressed => self.wait.tell(doing),
+            _ => self.wait = Wait::begin(),
         }
         self.pause = match self.pause {
             // Each endpoint keeps its own pace then.

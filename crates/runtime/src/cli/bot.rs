@@ -7,7 +7,7 @@ use std::{
 };
 
 use alloy::primitives::Address;
-use anyhow::{Context, Result};
+use anyhow::Result;
 use popos_core::input;
 use tracing::info;
 
@@ -21,6 +21,9 @@ use crate::{
     store::DataDir,
 };
 
+/// How often a bot checks that its remote signer still signs.
+const SIGNER_CHECK: Duration = Duration::from_secs(60);
+
 #[derive(clap::Args)]
 pub struct BotOptions {
     #[command(flatten)]
@@ -32,7 +35,7 @@ pub struct BotOptions {
     #[arg(long)]
     pub once: bool,
     /// How often to look for something to do
-    #[arg(long, env = "POPOS_POLL", value_name = "DURATION", default_value = "6s", value_parser = poll)]
+    #[arg(long, env = "POPOS_POLL", value_name = "DURATION", default_value = "6s", value_parser = options::poll)]
     poll: Duration,
     /// Above this gas price, whatever has no deadline waits. No challenge or defence does
     #[arg(long, env = "POPOS_GAS_CEILING", value_name = "AMOUNT", value_parser = input::amount)]
@@ -57,10 +60,10 @@ impl BotOptions {
     }
 
     /// Connects a bot with a key, and opens its data directory, which stays locked for as long as it is held.
-    pub fn connect(&self, role: &str, binding_of: BindingOf) -> Result<(Connection, DataDir)> {
+    pub async fn connect(&self, role: &str, binding_of: BindingOf) -> Result<(Connection, DataDir)> {
         let (rpc, file) = self.destination.open()?;
         let binding = binding_of(&file)?;
-        let sender = self.account.sender(&rpc, file.chain_id, self.gas_ceiling)?.with_verifier(binding);
+        let sender = self.account.sender(&rpc, file.chain_id, self.gas_ceiling).await?.with_verifier(binding);
 
         let beside_bridge =
             self.destination.bridge.parent().unwrap_or(Path::new("")).join("popos-data").join(role);
@@ -81,14 +84,13 @@ impl BotOptions {
             tokio::spawn(axum::serve(listener, metrics.router()).into_future());
         }
         if !self.once {
+            if let Some(sender) = &sender {
+                let interval = SIGNER_CHECK.min(10 * self.poll);
+                tokio::spawn(sender.signer().clone().watch(reader.file.chain_id, interval));
+            }
             let account = sender.as_ref().map(|sender| tracing::field::display(sender.address()));
             info!(bridge = %reader.file.address, chain = reader.file.chain_id, account, "starting");
         }
         Bot { role, reader, source, sender, metrics, poll: self.poll, once: self.once }.run(stop).await
     }
-}
-
-fn poll(text: &str) -> Result<Duration> {
-    let allowed = Duration::from_millis(10)..=Duration::from_secs(600);
-    Some(input::duration(text)?).filter(|poll| allowed.contains(poll)).context("it must be from 10ms to 10m")
 }

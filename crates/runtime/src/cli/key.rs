@@ -6,15 +6,23 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use alloy::signers::local::PrivateKeySigner;
+use alloy::{primitives::Address, signers::local::PrivateKeySigner};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use popos_core::input;
 use serde_json::Value;
 
-use crate::files;
+use crate::{
+    destination::{RemoteSigner, Signer},
+    files,
+};
 
 const KEY: &str = "POPOS_PRIVATE_KEY";
 const PASSWORD: &str = "POPOS_KEYSTORE_PASSWORD";
+/// The variables that have no flag, and what each holds.
+pub const VARIABLES: [(&str, &str); 2] = [
+    (KEY, "The account's private key in hex, unless `--keystore` or `--signer` is given"),
+    (PASSWORD, "The keystore's password, unless `--password-file` is given"),
+];
 const NEEDS_PASSWORD: &str =
     "the keystore needs a password: pass --password-file, or set POPOS_KEYSTORE_PASSWORD";
 /// The most memory, in bytes, that a keystore may ask scrypt for. The usual strong setting takes 256 MiB.
@@ -24,24 +32,38 @@ const MAX_PBKDF2_ROUNDS: u64 = 10_000_000;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Account")]
 pub struct Key {
-    /// An encrypted JSON keystore. Without one, the key comes from POPOS_PRIVATE_KEY
+    /// An encrypted JSON keystore. Without one or --signer, the key comes from POPOS_PRIVATE_KEY
     #[arg(long, env = "POPOS_KEYSTORE", value_name = "FILE")]
     keystore: Option<PathBuf>,
     /// Holds the keystore's password. Without it, that comes from POPOS_KEYSTORE_PASSWORD or the terminal
     #[arg(long, env = "POPOS_PASSWORD_FILE", value_name = "FILE")]
     password_file: Option<PathBuf>,
+    /// A server that signs in place of a key, such as Web3Signer or Clef. Repeat it for failover, or for a second chain
+    #[arg(long, env = "POPOS_SIGNER", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
+    signer: Vec<String>,
+    /// The account to use, if the signer holds several
+    #[arg(long, env = "POPOS_SIGNER_ACCOUNT", value_name = "ADDRESS", value_parser = input::address)]
+    signer_account: Option<Address>,
 }
 
 impl Key {
     pub fn is_given(&self) -> bool {
-        self.keystore.is_some() || env::var_os(KEY).is_some_and(|text| !files::is_blank(&text))
+        let has_key = env::var_os(KEY).is_some_and(|text| !files::is_blank(&text));
+        self.keystore.is_some() || !self.signer.is_empty() || has_key
     }
 
-    pub fn load(&self) -> Result<PrivateKeySigner> {
-        match &self.keystore {
-            Some(path) => self.decrypt(path),
-            None => from_environment()?.with_context(|| format!("no key: set {KEY}, or pass --keystore")),
+    pub async fn load(&self) -> Result<Signer> {
+        if !self.signer.is_empty() {
+            ensure!(self.keystore.is_none(), "--signer and --keystore each name the account; give only one");
+            return RemoteSigner::connect(&self.signer, self.signer_account).await.map(Signer::Remote);
         }
+        ensure!(self.signer_account.is_none(), "--signer-account needs --signer");
+        let key = match &self.keystore {
+            Some(path) => self.decrypt(path)?,
+            None => from_environment()?
+                .with_context(|| format!("no key: set {KEY}, or pass --keystore or --signer"))?,
+        };
+        Ok(key.into())
     }
 
     fn decrypt(&self, path: &Path) -> Result<PrivateKeySigner> {

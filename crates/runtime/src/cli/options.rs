@@ -3,11 +3,12 @@
 use std::{
     net::{Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
+    time::Duration,
 };
 
 use alloy::primitives::{Address, U64};
 use anyhow::{Context, Result, anyhow};
-use popos_core::input;
+use popos_core::{coin::Coin, input};
 use tracing::level_filters::LevelFilter;
 
 use super::{key::Key, logging::Format};
@@ -21,9 +22,10 @@ use crate::{
 #[derive(clap::Args)]
 #[command(next_help_heading = "General")]
 pub struct Common {
-    /// A TOML file of settings, named like their flags. Flags and the environment go before it
+    /// A TOML file of settings, named like their flags. Flags and variables override it
     #[arg(long, global = true, env = "POPOS_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
+    /// How logs are written to standard error; json writes one object a line
     #[arg(long, global = true, env = "POPOS_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     #[arg(ignore_case = true)]
     pub log_format: Format,
@@ -58,6 +60,10 @@ pub struct Sources {
 }
 
 impl Sources {
+    pub fn is_given(&self) -> bool {
+        !self.source.is_empty()
+    }
+
     pub fn locations(&self) -> Result<Vec<Location>> {
         Location::parse_all(&self.source)
     }
@@ -83,7 +89,9 @@ pub struct Destination {
 
 impl Destination {
     pub fn open(&self) -> Result<(Rpc, BridgeFile)> {
-        Ok((self.rpcs.open()?, BridgeFile::load(&self.bridge)?))
+        let (rpc, file) = (self.rpcs.open()?, BridgeFile::load(&self.bridge)?);
+        Coin::set_destination(file.chain_id)?;
+        Ok((rpc, file))
     }
 
     pub fn reader(&self, me: Address, binding_of: BindingOf) -> Result<Reader> {
@@ -93,10 +101,10 @@ impl Destination {
     }
 
     /// For a command that reads the bridge and sends it a transaction.
-    pub fn connect(&self, account: &Account, binding_of: BindingOf) -> Result<(Reader, Sender)> {
+    pub async fn connect(&self, account: &Account, binding_of: BindingOf) -> Result<(Reader, Sender)> {
         let (rpc, file) = self.open()?;
         let binding = binding_of(&file)?;
-        let sender = account.command_sender(&rpc, file.chain_id, &self.bridge)?.with_verifier(binding);
+        let sender = account.command_sender(&rpc, file.chain_id, &self.bridge).await?.with_verifier(binding);
         Ok((Reader::new(rpc, file, sender.address(), binding), sender))
     }
 }
@@ -112,17 +120,22 @@ pub struct Account {
 }
 
 impl Account {
-    pub fn sender(&self, rpc: &Rpc, chain_id: u64, ceiling: Option<u128>) -> Result<Sender> {
-        Ok(Sender::new(rpc.clone(), self.key.load()?, chain_id, FeeLimits { cap: self.max_fee, ceiling }))
+    pub async fn sender(&self, rpc: &Rpc, chain_id: u64, ceiling: Option<u128>) -> Result<Sender> {
+        Ok(Sender::new(
+            rpc.clone(),
+            self.key.load().await?,
+            chain_id,
+            FeeLimits { cap: self.max_fee, ceiling },
+        ))
     }
 
     /// A sender whose run can be resumed. It keeps its transactions beside the bridge file, or else, if it cannot
     /// write there, under the home folder.
-    pub fn command_sender(&self, rpc: &Rpc, chain_id: u64, bridge_file: &Path) -> Result<Sender> {
+    pub async fn command_sender(&self, rpc: &Rpc, chain_id: u64, bridge_file: &Path) -> Result<Sender> {
         let beside_bridge = files::folder_of(bridge_file).join("popos-data/commands");
         let at_home = std::env::home_dir().map(|home| home.join(".local/state/popos/commands"));
         let folders: Vec<PathBuf> = [beside_bridge].into_iter().chain(at_home).collect();
-        self.sender(rpc, chain_id, None)?.resumable_in(&folders)
+        self.sender(rpc, chain_id, None).await?.resumable_in(&folders)
     }
 }
 
@@ -148,6 +161,11 @@ pub fn socket(text: &str) -> Result<SocketAddr> {
     port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
         .or_else(|_| text.parse())
         .map_err(|_| anyhow!("expected a port, or an address like 127.0.0.1:9464"))
+}
+
+pub fn poll(text: &str) -> Result<Duration> {
+    let allowed = Duration::from_millis(10)..=Duration::from_secs(600);
+    Some(input::duration(text)?).filter(|poll| allowed.contains(poll)).context("it must be from 10ms to 10m")
 }
 
 pub async fn listen(address: SocketAddr) -> Result<tokio::net::TcpListener> {

@@ -16,10 +16,13 @@ const VERSION: u64 = 2;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BridgeFile {
+    /// 1, or 2 if it names a `source`.
     #[serde(deserialize_with = "lenient::number::deserialize")]
     version: u64,
+    /// The destination chain.
     #[serde(deserialize_with = "lenient::number::deserialize")]
     pub chain_id: u64,
+    /// The bridge.
     #[serde(deserialize_with = "lenient::hex::deserialize")]
     pub address: Address,
     /// The source chain, unless it is Ethereum or a network with its sync committees.
@@ -28,10 +31,10 @@ pub struct BridgeFile {
     /// The block or certificate that the bridge started from.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
     pub checkpoint: Option<B256>,
-    /// Checks proofs against this bridge's headers.
+    /// The contract that checks proofs, once it is added.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
     pub checker: Option<Address>,
-    /// Delivers the source chain's messages. It names the gateway that sends them.
+    /// The destination's gateway, once it is added. Its `link()` names the source's.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "lenient::hex::optional")]
     pub gateway: Option<Address>,
 }

@@ -15,6 +15,6 @@ pub use error::ReadError;
 pub use index::{Index, Interest, Reading};
 pub use origin::{Origin, ProofSize};
 pub use reader::Reader;
-pub use sender::{FeeLimits, Landed, Others, Round, Sender, Tx};
+pub use sender::{FeeLimits, Landed, Others, RemoteSigner, Round, Sender, Signer, Tx};
 pub use verifier::{Query, VerifierBinding};
 pub use view::{AccountState, Head, TOLERATED_LAG, View};

@@ -8,7 +8,10 @@ use popos_core::game::{Snapshot, Terms};
 use tracing::warn;
 
 use super::{BridgeFile, Index, Interest, VerifierBinding, View, error::Result, index::Fixed};
-use crate::net::{Endpoint, Rpc};
+use crate::{
+    net::{Endpoint, Rpc},
+    progress,
+};
 
 /// A block can be reorged away while it is read, and some nodes mix two states while they add one.
 const RETRIES: u32 = 3;
@@ -36,6 +39,10 @@ impl Reader {
 
     /// Like [`Self::read`], for a command that must see what a transaction in this block has done.
     pub async fn read_from(&mut self, block: u64) -> Result<(Snapshot, View)> {
+        progress::during("reading the bridge", self.read_best(block)).await
+    }
+
+    async fn read_best(&mut self, block: u64) -> Result<(Snapshot, View)> {
         let mut views = View::all_from(&self.rpc, self.file.chain_id, block).await?;
         let mut retries = 0..RETRIES;
         loop {

@@ -11,6 +11,7 @@ use popos_core::{
 };
 
 use super::Location;
+use crate::progress;
 
 /// The certificates that a feed gives.
 pub type CertificateOf<F> = <<F as Feed>::Checkpoint as Checkpoint>::Evidence;
@@ -25,6 +26,11 @@ pub trait Feed: Display + From<Location> + Send + Sync + 'static {
 
     /// What ties a checkpoint to its first committee.
     fn anchor(&self, id: CheckpointId) -> impl Future<Output = Result<Option<AnchorOf<Self>>>> + Send;
+
+    /// The latest checkpoint that the source names. Nothing vouches for it.
+    fn latest_checkpoint(&self) -> impl Future<Output = Result<Option<CheckpointId>>> + Send {
+        async { Ok(None) }
+    }
 
     /// The handover that leaves a period.
     fn handover(&self, period: Period) -> impl Future<Output = Result<Option<CertificateOf<Self>>>> + Send;
@@ -58,7 +64,7 @@ pub async fn find_checkpoint<F: Feed>(
     let mut replies: FuturesUnordered<_> =
         feeds.iter().map(|feed| async move { (feed, feed.anchor(id).await) }).collect();
     let mut faults = Vec::new();
-    while let Some((feed, reply)) = replies.next().await {
+    while let Some((feed, reply)) = progress::during("asking for the checkpoint", replies.next()).await {
         let opened = reply.and_then(|anchor| {
             let anchor =
                 anchor.ok_or_else(|| anyhow!("it does not have it; check --checkpoint and --network"))?;

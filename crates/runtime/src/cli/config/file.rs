@@ -38,6 +38,8 @@ pub const KEYS: &[&str] = &[
     "poll",
     "prover",
     "rpc",
+    "signer",
+    "signer-account",
     "source",
     "source-rpc",
     "watch-only",

@@ -15,7 +15,10 @@ use super::{
     pricing::Pricing,
     steps::Step,
 };
-use crate::destination::{AccountState, ReadError, View};
+use crate::{
+    destination::{AccountState, ReadError, View},
+    progress,
+};
 
 /// How long a command waits for a transaction that an endpoint has taken.
 const LANDING_TIMEOUT: Duration = Duration::from_secs(600);
@@ -75,6 +78,11 @@ impl Sender {
     }
 
     async fn land_as(&mut self, key: B256, tx: &Tx, precedent: Precedent) -> Result<Landed> {
+        let doing = format!("waiting for the transaction to {}", tx.description);
+        progress::during(doing, self.follow(key, tx, precedent)).await
+    }
+
+    async fn follow(&mut self, key: B256, tx: &Tx, precedent: Precedent) -> Result<Landed> {
         let mut flight = Flight::new(key, tx, precedent, self.steps.unfinished(key).cloned());
         if let Some(offer) = flight.offer() {
             info!("taking up an unfinished run's transaction {} to {}", offer.hash(), tx.description);

@@ -14,17 +14,19 @@ mod offer;
 mod pricing;
 mod receipt;
 mod rounds;
+mod signer;
 mod steps;
 mod tx;
 
 use std::{collections::HashSet, path::PathBuf, time::Instant};
 
-use alloy::{primitives::Address, signers::local::PrivateKeySigner};
+use alloy::primitives::Address;
 use anyhow::Result;
 pub use fees::FeeLimits;
 use journal::{Entry, Journal};
 pub use receipt::Landed;
 pub use rounds::{Others, Round};
+pub use signer::{RemoteSigner, Signer};
 use steps::Steps;
 use tracing::warn;
 pub use tx::Tx;
@@ -35,7 +37,7 @@ use crate::net::Rpc;
 /// Signs, prices and sends the transactions of one account.
 pub struct Sender {
     rpc: Rpc,
-    signer: PrivateKeySigner,
+    signer: Signer,
     chain_id: u64,
     limits: FeeLimits,
     /// Names the verifier's errors, for an account that plays on a bridge.
@@ -57,12 +59,12 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(rpc: Rpc, signer: PrivateKeySigner, chain_id: u64, limits: FeeLimits) -> Self {
+    pub fn new(rpc: Rpc, signer: impl Into<Signer>, chain_id: u64, limits: FeeLimits) -> Self {
         let (journal, unreceipted, steps, least_nonce, landed_block) = Default::default();
         let just_landed = (HashSet::new(), Instant::now());
         Self {
             rpc,
-            signer,
+            signer: signer.into(),
             chain_id,
             limits,
             verifier: None,
@@ -96,6 +98,10 @@ impl Sender {
                 Ok(self)
             }
         }
+    }
+
+    pub fn signer(&self) -> &Signer {
+        &self.signer
     }
 
     pub fn address(&self) -> Address {

@@ -3,13 +3,10 @@
 use std::time::Instant;
 
 use alloy::{
-    consensus::{SignableTransaction, TxEip1559, TxEnvelope},
-    eips::Encodable2718,
+    consensus::TxEip1559,
     primitives::{Bytes, TxKind, U256},
-    signers::SignerSync,
 };
-use anyhow::Context;
-use popos_core::{show::show_amount, units::Timestamp};
+use popos_core::{coin::Coin, units::Timestamp};
 
 use super::{
     Sender, Tx,
@@ -97,8 +94,9 @@ impl Sender {
         pricing: &mut Pricing<'_>,
     ) -> Result<Signed, SendError> {
         let (me, head, spare) = (self.address(), pricing.head(), pricing.balance.saturating_sub(tx.reserve));
+        let coin = Coin::of(self.chain_id);
         let afford = |cost: U256| {
-            let (cost_shown, left) = (show_amount(cost), show_amount(spare));
+            let (cost_shown, left) = (coin.show(cost), coin.show(spare));
             if cost > spare {
                 return Err(SendError::Blocked(format!(
                     "it needs {cost_shown} and {me} has only {left} to spare; fund that account"
@@ -149,13 +147,7 @@ impl Sender {
             input: tx.data.clone(),
             access_list: Default::default(),
         };
-        let signature =
-            self.signer.sign_hash_sync(&unsigned.signature_hash()).context("the key cannot sign")?;
-        Ok(Signed {
-            raw: TxEnvelope::from(unsigned.into_signed(signature)).encoded_2718().into(),
-            fees,
-            cost,
-        })
+        Ok(Signed { raw: self.signer.sign(unsigned).await?, fees, cost })
     }
 }
 

@@ -1,7 +1,5 @@
 //! `popos status`.
 
-mod report;
-
 use std::collections::BTreeMap;
 
 use alloy::primitives::Address;
@@ -12,9 +10,9 @@ use popos_runtime::{
     cli::{key, options::Destination, print},
     destination::abi::Bridge,
 };
-use report::{Status, Wei};
 
 use super::message::Follow;
+use crate::status::{Status, Wei};
 
 /// How many players' credit is looked up, beyond the accounts that are asked for.
 const MAX_PLAYERS: usize = 64;

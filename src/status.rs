@@ -16,90 +16,135 @@ use serde::{Serialize, Serializer};
 /// Times are Unix seconds, by the destination chain's clock.
 #[derive(Serialize)]
 pub struct Status {
+    /// The destination chain.
     chain_id: u64,
+    /// The bridge.
     address: Address,
+    /// The time of the block that was read.
     time: Timestamp,
+    /// The accepted header.
     latest: HeaderStatus,
+    /// The accepted tree.
     tree: TreeStatus,
+    /// The rules that were fixed at deployment.
     terms: TermsStatus,
+    /// What is left to reward relayers.
     reward_pool: Wei,
+    /// The verifier's table of forks. Empty unless the source chain is Ethereum.
     forks: Vec<ForkStatus>,
+    /// The claims that have a seat.
     claims: Vec<ClaimStatus>,
+    /// The open games.
     games: Vec<GameStatus>,
+    /// False for a bridge of the first release.
     has_alarm: bool,
     /// Whether an alarm can hold every claim that could be posted now.
     alarm_covers_all: bool,
-    /// Those that are recent, or whose stakes can be reclaimed.
+    /// The alarms that are recent, or whose stakes can be reclaimed.
     alarms: Vec<AlarmStatus>,
+    /// What the bridge owes each account.
     credit: BTreeMap<Address, Wei>,
 }
 
 #[derive(Serialize)]
 struct HeaderStatus {
+    /// A number that only rises.
     slot: u64,
+    /// The block's id on its own chain.
     beacon_root: B256,
+    /// The root that applications read.
     execution_block_hash: B256,
+    /// When the source chain made it.
     time: Timestamp,
 }
 
 #[derive(Serialize)]
 struct TreeStatus {
+    /// The checkpoint's period.
     first_period: Period,
+    /// How many committees it holds.
     size: u64,
+    /// Its Merkle root.
     root: B256,
 }
 
 #[derive(Serialize)]
 struct TermsStatus {
+    /// How long a claim can be challenged.
     window: Seconds,
+    /// Each side's time for a whole game.
     clock: Seconds,
+    /// How old a header may be when it is claimed. Null for no limit.
     max_age: Option<Seconds>,
+    /// What a claim stakes.
     collateral: Wei,
+    /// What a challenge or an alarm stakes.
     bond: Wei,
+    /// What the pool pays for each slot that a header advances.
     reward_per_slot: Wei,
+    /// How many parts a round splits the disputed range into.
     degree: u32,
+    /// Whether a claim that comes with its proofs may skip the window.
     instant: bool,
 }
 
 #[derive(Serialize)]
 struct ForkStatus {
+    /// The fork's version.
     version: alloy::primitives::FixedBytes<4>,
+    /// Where it begins.
     first_slot: u64,
+    /// When the steward's timelock on it ends.
     effective_at: Timestamp,
 }
 
 #[derive(Serialize)]
 struct ClaimStatus {
+    /// Its place in the contract, which is reused.
     seat: u32,
+    /// The hash of its contents. Copies share it.
     id: B256,
+    /// Who staked its collateral.
     claimant: Address,
+    /// Whether it has lost a game or been refuted.
     defeated: bool,
+    /// From when it cannot be challenged.
     window_end: Timestamp,
+    /// How many games are open against it.
     open_games: u32,
     /// `free`, `held`, `proven` or `lapsed`.
     hold: &'static str,
     /// While it is held, the time by which it must be proven.
     lapses_at: Option<Timestamp>,
-    /// This and the header are in the claim's event, which an endpoint may not serve.
+    /// The size of its tree. Null if no endpoint serves the claim's event.
     size: Option<u64>,
+    /// Its header, with the fields of `latest`. Null in the same case.
     header: Option<HeaderStatus>,
 }
 
 #[derive(Serialize)]
 struct GameStatus {
+    /// Its place in the contract, which is reused.
     seat: u32,
+    /// The seat of its claim.
     claim_seat: u32,
+    /// Who staked its bond.
     challenger: Address,
+    /// The next move: `open`, `pick`, `prove_leaf` or `prove_header`.
     turn: &'static str,
-    /// The first and last that are in dispute; `None` if the header is.
+    /// The first and last period that are in dispute. Null if the header is.
     periods: Option<(Period, Period)>,
+    /// When the side to move has lost.
     deadline: Timestamp,
 }
 
 #[derive(Serialize)]
 struct AlarmStatus {
+    /// Alarms count from 0.
     number: u64,
+    /// Who staked its bond.
     raiser: Address,
+    /// When it was raised.
     raised_at: Timestamp,
     /// `waiting`, `reclaimable`, `reclaimed` or `burned`.
     stake: &'static str,

@@ -1,0 +1,163 @@
+//! Reads the bridge again and again, and publishes what the page shows.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+    time::Duration,
+};
+
+use alloy::primitives::{B256, Bytes, keccak256};
+use anyhow::Result;
+use popos_chains::{AnySource, Chain};
+use popos_core::{
+    coin::Coin,
+    game::{Snapshot, judge_all},
+    source::Verdict,
+    units::Timestamp,
+};
+use popos_runtime::{
+    bot::SourceChain,
+    destination::{Head, Reader, View},
+};
+use tokio::{sync::watch, time::sleep};
+use tracing::warn;
+
+use super::{
+    chronicle::Chronicle,
+    page::{self, Page, Setting, Shown, SlashingRow},
+    scanner::Scanner,
+};
+use crate::status::Status;
+
+const SHOWN_SLASHINGS: usize = 20;
+
+/// What the server answers from.
+pub struct Published {
+    /// A [`Page`], and its hash.
+    pub json: Bytes,
+    pub version: B256,
+    pub reading: Option<Arc<(Snapshot, View)>>,
+}
+
+pub struct Watcher {
+    reader: Reader,
+    source: Option<AnySource>,
+    poll: Duration,
+    page: Page,
+    reading: Option<Arc<(Snapshot, View)>>,
+    scanner: Scanner,
+    /// The times of the slashings that are shown, by transaction.
+    times: HashMap<B256, Timestamp>,
+    published: watch::Sender<Arc<Published>>,
+}
+
+impl Watcher {
+    /// `has_messages` says whether the server can look messages up.
+    pub fn new(
+        reader: Reader,
+        source: Option<AnySource>,
+        has_messages: bool,
+        poll: Duration,
+    ) -> Result<Self> {
+        let (source_chain, hash_names) = match Chain::of(&reader.file)? {
+            Chain::Ethereum => ("Ethereum", ["Beacon root", "Execution block"]),
+            Chain::Sui => ("Sui", ["Checkpoint digest", "Contents digest"]),
+            Chain::Cardano => ("Cardano", ["Signed message", "Transactions root"]),
+        };
+        let coin = Coin::of(reader.file.chain_id).symbol();
+        let setting = Setting { source_chain, hash_names, coin, has_source: source.is_some(), has_messages };
+        let page = Page { setting, problems: Vec::new(), bridge: None };
+        Ok(Self {
+            published: watch::Sender::new(publication(&page, None)?),
+            scanner: Scanner::new(reader.file.address),
+            reader,
+            source,
+            poll,
+            page,
+            reading: None,
+            times: HashMap::new(),
+        })
+    }
+
+    pub fn subscribe(&self) -> watch::Receiver<Arc<Published>> {
+        self.published.subscribe()
+    }
+
+    /// Ends only if the settings prove wrong at the first reading. Any later fault is shown on the page.
+    pub async fn run(mut self) -> Result<()> {
+        loop {
+            let is_first = self.reading.is_none();
+            let problems = match self.reader.read().await {
+                Ok((snapshot, view)) => {
+                    if let Some(source) = self.source.as_ref().filter(|_| is_first) {
+                        source.check_network(snapshot.verifier.network).await?;
+                    }
+                    self.show(snapshot, view).await
+                }
+                Err(error) if is_first && !error.is_outage() => return Err(error.into()),
+                Err(error) => {
+                    vec![format!("The bridge cannot be read, so this page may be out of date: {error:#}")]
+                }
+            };
+            problems.iter().filter(|new| !self.page.problems.contains(new)).for_each(|new| warn!("{new}"));
+            self.page.problems = problems;
+            self.published.send_replace(publication(&self.page, self.reading.clone())?);
+            sleep(self.poll).await;
+        }
+    }
+
+    /// Puts a reading on the page, and returns what is missing from it.
+    async fn show(&mut self, snapshot: Snapshot, view: View) -> Vec<String> {
+        let (mut problems, mut verdicts) = (Vec::new(), BTreeMap::new());
+        if let Some(source) = &mut self.source {
+            let news = source.catch_up(&[&snapshot], self.poll);
+            problems.extend(news.problems.iter().map(|error| format!("Verdicts may be missing: {error:#}")));
+            verdicts = page::verdict_names(judge_all(&snapshot, &*news.history));
+            if news.history.judge_header(&snapshot.accepted.header) == Verdict::False {
+                problems
+                    .push("The source chain contradicts the accepted header. Stop using this bridge.".into());
+            }
+        }
+
+        let scanned = self.scanner.update(&view).await;
+        let chronicle = Chronicle::of(self.scanner.events());
+        let mut slashings = Vec::new();
+        if let Err(error) = scanned.and(self.date_slashings(&chronicle, &view, &mut slashings).await) {
+            problems.push(format!("Slashings may be missing: {error:#}"));
+        }
+        self.page.bridge = Some(Shown {
+            block: view.head.number,
+            status: Status::new(&self.reader.file, &snapshot, BTreeMap::new()),
+            verdicts,
+            games: page::game_details(&snapshot, &chronicle),
+            slashings,
+            slashing_count: chronicle.slashings.len(),
+            slashings_since: self.scanner.since(),
+        });
+        self.reading = Some(Arc::new((snapshot, view)));
+        problems
+    }
+
+    async fn date_slashings(
+        &mut self,
+        chronicle: &Chronicle,
+        view: &View,
+        rows: &mut Vec<SlashingRow>,
+    ) -> Result<()> {
+        let known = std::mem::take(&mut self.times);
+        for slashing in chronicle.slashings.iter().rev().take(SHOWN_SLASHINGS) {
+            let time = match known.get(&slashing.transaction) {
+                Some(time) => *time,
+                None => Head::at(&view.endpoint, slashing.block).await?.timestamp,
+            };
+            self.times.insert(slashing.transaction, time);
+            rows.push(SlashingRow::new(*slashing, time));
+        }
+        Ok(())
+    }
+}
+
+fn publication(page: &Page, reading: Option<Arc<(Snapshot, View)>>) -> Result<Arc<Published>> {
+    let json = Bytes::from(serde_json::to_vec(page)?);
+    Ok(Arc::new(Published { version: keccak256(&json), json, reading }))
+}
