@@ -3,6 +3,7 @@
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Result, bail};
+use axum::Router;
 use popos_algorand::{AlgorandCheckpoint, AlgorandFeed};
 use popos_cardano::{CardanoCheckpoint, MithrilFeed};
 use popos_core::{
@@ -93,10 +94,13 @@ impl Args {
                 Err(error) if prover.history().latest_finality().is_none() => return Err(error),
                 outcome => log_change(None, outcome),
             };
-        let served = self.publish(listener, archive(&prover)?)?;
+        let history = watch::Sender::new(Arc::new(prover.history().clone()));
+        let head_router = prover::head_router(self.sources.open()?, history.subscribe());
+        let served = self.publish(listener, archive(&prover)?, head_router)?;
         loop {
             tokio::time::sleep(POLL).await;
             let followed = prover.follow(unix_time()).await;
+            history.send_replace(Arc::new(prover.history().clone()));
             let published = archive(&prover).map(|archive| replace(&served, archive));
             trouble = log_change(trouble, followed.and(published));
         }
@@ -116,7 +120,7 @@ impl Args {
         };
 
         let mut slot = prover.latest_slot();
-        let (served, mut trouble) = (self.publish(listener, archive()?)?, None);
+        let (served, mut trouble) = (self.publish(listener, archive()?, Router::new())?, None);
         loop {
             let is_new = std::mem::replace(&mut slot, prover.latest_slot()) != slot;
             let published = if is_new { archive().map(|archive| replace(&served, archive)) } else { Ok(()) };
@@ -130,6 +134,7 @@ impl Args {
         &self,
         listener: TcpListener,
         archive: Archive<C>,
+        other_routes: Router,
     ) -> Result<watch::Sender<Arc<Archive<C>>>> {
         if let Some(period) = self.lie {
             warn!("this prover lies about every committee from period {period} on");
@@ -137,7 +142,7 @@ impl Args {
         info!("serving light clients on http://{}", listener.local_addr()?);
         log_header(&archive);
         let (served, receiver) = watch::channel(Arc::new(archive));
-        tokio::spawn(axum::serve(listener, prover::router(receiver)).into_future());
+        tokio::spawn(axum::serve(listener, prover::router(receiver).merge(other_routes)).into_future());
         Ok(served)
     }
 }

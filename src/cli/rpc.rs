@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use tracing::{info, warn};
 
 use super::{deploy::max_age, sync::ClientOptions};
-use crate::wallet::{self, Chain, Finalized};
+use crate::wallet::{self, Chain, HeadFollower, Heads};
 
 const NO_CHAIN_ID: &str = "the config.yaml given as --network needs a DEPOSIT_CHAIN_ID";
 
@@ -23,12 +23,23 @@ pub struct Args {
     #[arg(long, required = true, env = "POPOS_EXECUTION_RPC", value_name = "URL")]
     #[arg(value_delimiter = ',', hide_env_values = true)]
     execution_rpc: Vec<String>,
-    /// Where to answer wallets; a port alone is one on loopback
+    /// Where to answer wallets, over HTTP and WebSocket; a port alone is one on loopback
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8545", value_parser = options::socket)]
     listen: SocketAddr,
     /// How old the finalized header may get before answers turn into errors, or `none`
     #[arg(long, value_name = "DURATION", default_value = "1h", value_parser = max_age)]
     max_age: Seconds,
+    /// Which block wallets see as `latest`. The tags `finalized` and `safe` always name the finalized block
+    #[arg(long, env = "POPOS_HEAD", value_name = "HEAD", default_value = "finalized", ignore_case = true)]
+    head: Head,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Head {
+    /// The finalized block, which is about 15 minutes old and is never undone
+    Finalized,
+    /// The newest block that the sync committee has signed, which is seconds old and which a reorg can undo
+    Optimistic,
 }
 
 impl Args {
@@ -55,16 +66,24 @@ impl Args {
         )?;
         let (chain, clock) =
             (Chain::of(network, &genesis).context(NO_CHAIN_ID)?, network.slot_clock(&genesis));
-        let (sender, finalized) = watch::channel(Finalized::new(&header, clock, client.settings()));
+        let (sender, heads) =
+            watch::channel(Heads::new(&header, wallet::fresh_until(&header, clock, client.settings())));
         info!(slot = header.slot, block = %header.execution_block_hash, "finalized");
+        let head_follower = match self.head {
+            Head::Finalized => None,
+            Head::Optimistic => Some(HeadFollower::start(&client, &genesis, sender.clone()).await?),
+        };
 
         if !self.listen.ip().is_loopback() {
             warn!("there is no authentication or TLS, and {} is not on loopback", self.listen);
         }
         info!("serving JSON-RPC on http://{}", listener.local_addr()?);
+        if let Some(follower) = head_follower {
+            tokio::spawn(follower.follow());
+        }
         tokio::select! {
-            served = wallet::serve(listener, upstream, chain, finalized) => Ok(served?),
-            failure = wallet::follow(client, report, clock, sender) => Err(failure.into()),
+            served = wallet::serve(listener, upstream, chain, heads) => Ok(served?),
+            failure = wallet::follow_finality(client, report, clock, sender) => Err(failure.into()),
         }
     }
 }

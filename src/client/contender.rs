@@ -12,12 +12,10 @@ use popos_core::{
 use super::{
     remote::Remote,
     report::{Fate, Fault},
-    settings::Settings,
+    settings::{CLOCK_SLACK, Settings},
 };
 use crate::prover::wire::Statement;
 
-/// How far the client's clock may lag. This only bounds a claim's size, so it can afford to be lenient.
-const CLOCK_SLACK: Seconds = Seconds::hours(1);
 /// For this long after its header is stale, a prover still takes part. Otherwise an outage of the honest
 /// prover's node, or of finality, would leave the field to whoever forges a fresh header.
 const STALE_GRACE: Seconds = Seconds::hours(7 * 24);

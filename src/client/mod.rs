@@ -24,11 +24,11 @@ use popos_core::{
     units::{LeafIndex, Slot},
 };
 use popos_runtime::net::Endpoint;
-use remote::Remote;
-use report::Fault;
-pub use report::{Failure, Fate, Report, Standing};
+pub use remote::Remote;
+pub use report::{Failure, Fate, Fault, Report, Standing};
 use settings::DEFAULT_BATCH;
-pub use settings::{Method, Settings, unix_time};
+pub use settings::{CLOCK_SLACK, Method, Settings, unix_time};
+use tokio::sync::watch;
 
 use crate::prover::wire::max_handovers;
 
@@ -40,7 +40,7 @@ pub struct Client<C> {
     settings: Settings<C>,
     remotes: Vec<Remote>,
     /// The latest true committees.
-    tree: Option<Tree>,
+    tree: watch::Sender<Option<Tree>>,
 }
 
 impl<C: Checkpoint> Client<C> {
@@ -50,11 +50,20 @@ impl<C: Checkpoint> Client<C> {
         let remote =
             |url: &str| Ok(Remote::new::<C>(Endpoint::new(url).context("bad --prover")?, settings.timeout));
         let remotes = provers.iter().map(|url| remote(url.as_ref())).collect::<Result<_>>()?;
-        Ok(Self { settings, remotes, tree: None })
+        Ok(Self { settings, remotes, tree: watch::Sender::new(None) })
     }
 
     pub fn settings(&self) -> &Settings<C> {
         &self.settings
+    }
+
+    pub fn provers(&self) -> &[Remote] {
+        &self.remotes
+    }
+
+    /// The latest true committees, as of each sync. `None` until one has succeeded.
+    pub fn committees(&self) -> watch::Receiver<Option<Tree>> {
+        self.tree.subscribe()
     }
 
     /// How many requests it has sent.
@@ -70,7 +79,8 @@ impl<C: Checkpoint> Client<C> {
         let admitted = admitted.map(|(remote, fault)| Contender::admit(remote, fault, &self.settings));
         let contenders: Vec<_> = join_all(admitted).await.into_iter().flatten().collect();
 
-        let found = find(self.settings.method, self.tree.clone(), &contenders).await;
+        let known = self.tree.borrow().clone();
+        let found = find(self.settings.method, known, &contenders).await;
         let found = found.map_err(|failure| match failure {
             Failure::Equivocation(_) => failure,
             _ => contenders.iter().find_map(Contender::unknown_fork).map_or(failure, Failure::UnknownFork),
@@ -79,7 +89,7 @@ impl<C: Checkpoint> Client<C> {
             // One committee back, for provers that have not yet seen the last one sign.
             let start = tree.size().saturating_sub(2).max(tree.start());
             let kept = (start..tree.size()).filter_map(|leaf| tree.committee(leaf));
-            self.tree = Some(Tree::new(tree.first_period(), start, kept));
+            self.tree.send_replace(Some(Tree::new(tree.first_period(), start, kept)));
             header
         });
 

@@ -7,12 +7,13 @@ use std::{
 };
 
 use alloy::primitives::B256;
+use axum::http::StatusCode;
 use popos_core::{
     source::{Checkpoint, Evidence},
     tree::Position,
     units::LeafIndex,
 };
-use popos_runtime::net::{Endpoint, NetError};
+use popos_runtime::net::{Endpoint, NetError, Reply};
 use ssz::{Decode, DecodeError};
 
 use super::report::{Fate, Fault};
@@ -31,6 +32,11 @@ impl Remote {
     pub fn new<C: Checkpoint>(endpoint: Endpoint, timeout: Duration) -> Self {
         let (max_evidence_bytes, max_anchor_bytes) = (C::Evidence::MAX_BYTES, C::MAX_ANCHOR_BYTES);
         Self { endpoint, timeout, max_evidence_bytes, max_anchor_bytes, requests: AtomicU64::new(0) }
+    }
+
+    /// The same prover, for requests that must not hold up a sync.
+    pub fn separate(&self) -> Self {
+        Self { endpoint: self.endpoint.separate(), requests: AtomicU64::new(0), ..*self }
     }
 
     pub fn requests(&self) -> u64 {
@@ -66,11 +72,33 @@ impl Remote {
         shaped(request, list, |list: &Vec<E>| list.len() as u64 == count)
     }
 
+    /// The prover's optimistic head, in the format `H` of its chain.
+    pub async fn head<H: Decode>(&self) -> Result<H, Fault> {
+        let reply = self.get(Request::Head).await?;
+        if reply.status == StatusCode::BAD_REQUEST {
+            return Err(
+                Fate::Garbled.because("its release of popos is too old to serve one; upgrade that prover")
+            );
+        }
+        shaped(Request::Head, H::from_ssz_bytes(&self.body_of(reply)?), |_| true)
+    }
+
     async fn ask<T: Decode>(&self, request: Request, fits: impl Fn(&T) -> bool) -> Result<T, Fault> {
         shaped(request, T::from_ssz_bytes(&self.fetch(request).await?), fits)
     }
 
     async fn fetch(&self, request: Request) -> Result<Vec<u8>, Fault> {
+        self.body_of(self.get(request).await?)
+    }
+
+    fn body_of(&self, reply: Reply) -> Result<Vec<u8>, Fault> {
+        if !reply.status.is_success() {
+            return Err(Fate::Garbled.because(self.endpoint.refusal(&reply)));
+        }
+        Ok(reply.body)
+    }
+
+    async fn get(&self, request: Request) -> Result<Reply, Fault> {
         let (endpoint, route) = (
             self.endpoint
                 .limited_to(request.max_reply_bytes(self.max_evidence_bytes, self.max_anchor_bytes))
@@ -89,8 +117,7 @@ impl Remote {
             }
         };
         match tokio::time::timeout(self.timeout, twice).await {
-            Ok(Ok(reply)) if reply.status.is_success() => Ok(reply.body),
-            Ok(Ok(reply)) => Err(Fate::Garbled.because(endpoint.refusal(&reply))),
+            Ok(Ok(reply)) => Ok(reply),
             Ok(Err(error @ NetError::Unreachable(..))) => Err(Fate::Silent.because(error)),
             Ok(Err(error)) => Err(Fate::Garbled.because(error)),
             Err(_) => {

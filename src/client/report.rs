@@ -37,8 +37,9 @@ impl Fate {
 }
 
 /// Why a prover is out.
-#[derive(Clone, Debug)]
-pub(super) struct Fault {
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{reason}")]
+pub struct Fault {
     pub fate: Fate,
     pub reason: String,
 }

@@ -12,6 +12,8 @@ use serde::Serialize;
 use crate::prover::wire::{MAX_COMMITTEES, MAX_HANDOVERS, MAX_LEVELS};
 
 pub(super) const DEFAULT_BATCH: u64 = 256;
+/// How far the client's clock may lag. This only bounds how much a prover can claim, so it can afford to be lenient.
+pub const CLOCK_SLACK: Seconds = Seconds::hours(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "client", rename_all = "lowercase")]

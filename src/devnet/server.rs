@@ -51,6 +51,7 @@ impl SharedChain {
             .route("/eth/v1/beacon/light_client/bootstrap/{root}", get(bootstrap))
             .route("/eth/v1/beacon/light_client/updates", get(updates))
             .route("/eth/v1/beacon/light_client/finality_update", get(finality_update))
+            .route("/eth/v1/beacon/light_client/optimistic_update", get(optimistic_update))
             .fallback(async || NOT_FOUND)
             .with_state(self.clone())
     }
@@ -155,6 +156,14 @@ async fn finality_update(State(chain): State<SharedChain>, format: Format) -> Re
     let update = chain.finality_update().ok_or(NOT_FOUND)?;
     let fork = chain.fork_name(update.attested_header.beacon.slot);
     Ok(format.reply(fork, Layout(fork).write_update(&update), update))
+}
+
+/// Only in JSON, which is all that a prover asks for.
+async fn optimistic_update(State(chain): State<SharedChain>) -> Reply {
+    let chain = chain.read();
+    let data = chain.optimistic_update().ok_or(NOT_FOUND)?;
+    let version = chain.fork_name(data.attested_header.beacon.slot).lowercase();
+    Ok(Json(Versioned { version, data }).into_response())
 }
 
 async fn updates(

@@ -3,7 +3,7 @@
 use alloy::primitives::B256;
 use popos_beacon::{
     BeaconHeader, Bootstrap, COMMITTEE_SIZE, ForkName, LightHeader, SLOTS_PER_PERIOD, Update, merkle::depth,
-    period_of,
+    optimistic::OptimisticUpdate, period_of,
 };
 use popos_core::source::Header;
 use rand::{Rng, seq::index::sample};
@@ -70,6 +70,12 @@ impl Chain {
     /// For the latest header that is signed.
     pub fn finality_update(&self) -> Option<Update> {
         self.signed(self.blocks.len().checked_sub(2)?)
+    }
+
+    /// For the latest header that is signed.
+    pub fn optimistic_update(&self) -> Option<OptimisticUpdate> {
+        let Update { attested_header, sync_aggregate, signature_slot, .. } = self.finality_update()?;
+        Some(OptimisticUpdate { attested_header, sync_aggregate, signature_slot })
     }
 
     pub(super) fn block(&self, root: B256) -> Option<&Block> {

@@ -47,10 +47,11 @@ impl<C: Checkpoint> Archive<C> {
         self.calendar.period_of(self.finality_proof.signed_slot())
     }
 
-    /// The reply to a request, or `None` if the request reaches outside the tree.
+    /// The reply to a request, or `None` if the request reaches outside the tree, as one for the head does.
     pub fn answer(&self, request: Request) -> Option<Vec<u8>> {
         Some(match request {
             Request::Claim => self.statement()?.as_ssz_bytes(),
+            Request::Head => return None,
             Request::Tip { size } => self.tip(size)?.as_ssz_bytes(),
             Request::Open { node, levels } => {
                 self.tree.node(node)?;

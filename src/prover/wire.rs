@@ -37,6 +37,9 @@ pub enum Request {
     Committees { leaf: LeafIndex, count: u64 },
     /// The handovers that lead to `count` leaves.
     Handovers { leaf: LeafIndex, count: u64 },
+    /// The newest header that a committee has signed, which is not final. Only provers of Ethereum have one, and
+    /// those of the first release refuse the route with 400.
+    Head,
 }
 
 /// The prover's latest header, and what ties it to the checkpoint.
@@ -66,6 +69,7 @@ impl Request {
     pub fn route(self) -> String {
         match self {
             Self::Claim => format!("{VERSION}/claim"),
+            Self::Head => format!("{VERSION}/head"),
             Self::Tip { size } => format!("{VERSION}/tip/{size}"),
             Self::Open { node, levels } => format!("{VERSION}/open/{}/{}/{levels}", node.height, node.index),
             Self::Proof { leaf: LeafIndex(leaf) } => format!("{VERSION}/proof/{leaf}"),
@@ -83,6 +87,7 @@ impl Request {
         let numbers: Vec<u64> = segments.map(|number| number.parse().ok()).collect::<Option<_>>()?;
         Some(match (name, numbers.as_slice()) {
             ("claim", []) => Self::Claim,
+            ("head", []) => Self::Head,
             ("tip", &[size]) => Self::Tip { size },
             ("open", &[height @ 0..64, index, levels]) if (1..=MAX_LEVELS.into()).contains(&levels) => {
                 Self::Open { node: Position { height: height as u8, index }, levels: levels as u8 }
@@ -103,7 +108,7 @@ impl Request {
         let bytes = match self {
             Self::Tip { .. } => 0,
             Self::Claim => max_anchor_bytes + max_evidence_bytes,
-            Self::Proof { .. } => max_evidence_bytes,
+            Self::Proof { .. } | Self::Head => max_evidence_bytes,
             Self::Open { levels, .. } => 32 << levels,
             Self::Committees { count, .. } => 32 * count,
             Self::Handovers { count, .. } => max_evidence_bytes * count,

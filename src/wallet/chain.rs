@@ -55,17 +55,35 @@ impl Chain {
         let params = match self.spec(header).ok()? {
             SpecId::CANCUN | SpecId::PRAGUE | SpecId::OSAKA if self.id == GNOSIS => GNOSIS_BLOBS,
             _ if self.id == GNOSIS => return None,
-            SpecId::CANCUN => BlobParams::cancun(),
-            SpecId::PRAGUE => BlobParams::prague(),
             // Without excess, every schedule gives the least price.
             _ if excess == 0 => BlobParams::osaka(),
+            _ => self.blob_schedule(header)?,
+        };
+        Some(params.calc_blob_fee(excess))
+    }
+
+    /// The share of its room for blobs that a block used, and the next block's blob price. `None` before blobs, and
+    /// where either depends on a blob schedule that is not known.
+    pub(super) fn blob_demand(&self, header: &Header) -> Option<(f64, u128)> {
+        let used = header.blob_gas_used?;
+        if (used, header.excess_blob_gas?) == (0, 0) {
+            return Some((0.0, self.blob_gas_price(header)?));
+        }
+        let params = self.blob_schedule(header)?;
+        Some((used as f64 / params.max_blob_gas_per_block() as f64, header.next_block_blob_fee(params)?))
+    }
+
+    fn blob_schedule(&self, header: &Header) -> Option<BlobParams> {
+        Some(match self.spec(header).ok()? {
+            _ if self.id == GNOSIS => return None,
+            SpecId::CANCUN => BlobParams::cancun(),
+            SpecId::PRAGUE => BlobParams::prague(),
             _ => match BLOB_FORKS.iter().find(|(id, _)| *id == self.id)?.1 {
                 [_, second] if header.timestamp >= second => BlobParams::bpo2(),
                 [first, _] if header.timestamp >= first => BlobParams::bpo1(),
                 _ => BlobParams::osaka(),
             },
-        };
-        Some(params.calc_blob_fee(excess))
+        })
     }
 }
 
@@ -108,6 +126,23 @@ mod tests {
             assert_eq!(mainnet.blob_gas_price(&at(time)), Some(price));
             assert_eq!(Chain { id: 7, ..mainnet }.blob_gas_price(&at(time)), None);
         }
+    }
+
+    #[test]
+    fn blob_demand_needs_a_schedule_unless_there_are_no_blobs() {
+        let (mainnet, other) = (Chain { id: 1, osaka_time: 0 }, Chain { id: 7, osaka_time: 0 });
+        let with = |blobs: u64, excess| Header {
+            timestamp: 1_767_747_671,
+            blob_gas_used: Some(blobs << 17),
+            excess_blob_gas: Some(excess),
+            base_fee_per_gas: Some(1),
+            requests_hash: Some(B256::ZERO),
+            ..Header::default()
+        };
+        // Room for 21 blobs and a target of 14, so the excess grows by 7 blobs: e^(50,917,504 / 11,684,671).
+        assert_eq!(mainnet.blob_demand(&with(21, 50_000_000)), Some((1.0, 78)));
+        assert_eq!(other.blob_demand(&with(1, 0)), None);
+        assert_eq!(other.blob_demand(&with(0, 0)), Some((0.0, 1)));
     }
 
     #[test]

@@ -15,15 +15,18 @@ pub enum Error {
     Parse,
     #[error("invalid request: {0}")]
     Request(String),
-    #[error("the method {0} is not available: popos serves only what it can verify")]
+    /// In Geth's words, which ethers looks for before it falls back to another method.
+    #[error("the method {0} does not exist/is not available: popos serves only what it can verify")]
     Method(String),
+    #[error("subscriptions need a WebSocket; connect to the same address with ws://")]
+    NeedsWebSocket,
     #[error("invalid params: {0}")]
     Params(String),
     #[error("cannot verify: {0}")]
     Unverified(String),
     #[error("limit exceeded: {0}")]
     Limit(String),
-    /// The EVM or the upstream would not take a transaction.
+    /// The EVM or the upstream would not take a transaction, or a filter is unknown.
     #[error("{0}")]
     Rejected(String),
     /// Only ever the outcome of our own execution.
@@ -37,7 +40,7 @@ impl Error {
         let code = match self {
             Self::Parse => -32700,
             Self::Request(_) => -32600,
-            Self::Method(_) => -32601,
+            Self::Method(_) | Self::NeedsWebSocket => -32601,
             Self::Params(_) => -32602,
             Self::Rejected(_) => -32000,
             Self::Unverified(_) => -32002,

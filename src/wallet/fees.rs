@@ -1,4 +1,4 @@
-//! Fee suggestions, from what finalized blocks paid.
+//! Fee suggestions, from what verified blocks paid.
 
 use alloy::{
     consensus::{Header, Transaction as _},
@@ -7,10 +7,11 @@ use alloy::{
 };
 
 use super::{
+    Chain,
     error::{Error, Result},
     render,
     verify::Tx,
-    view::View,
+    view::{VerifiedHeader, View},
 };
 
 /// A longer history is cut to its newest blocks, as the method allows.
@@ -19,16 +20,24 @@ const MAX_PERCENTILES: usize = 100;
 /// 0.001 gwei, below which Geth leaves a transaction out of its blocks.
 const MIN_TIP: u128 = 1_000_000;
 
-/// The median tip in the finalized block.
+/// The median tip in the latest block.
 pub fn tip(view: &View) -> Result<u128> {
-    let header = view.finalized()?;
+    let header = view.latest()?;
     let mut tips: Vec<_> = view.body(&header)?.transactions.iter().map(|tx| tip_of(tx, &header)).collect();
     tips.sort_unstable();
     Ok(tips.get(tips.len() / 2).copied().unwrap_or_default().max(MIN_TIP))
 }
 
 pub fn gas_price(view: &View) -> Result<u128> {
-    Ok(next_base_fee(&*view.finalized()?).saturating_add(tip(view)?))
+    Ok(next_base_fee(&*view.latest()?).saturating_add(tip(view)?))
+}
+
+/// The price of blob gas in the latest block.
+pub fn blob_base_fee(view: &View) -> Result<u128> {
+    let unknown = || {
+        Error::Unverified("the block is older than blobs, or this network's blob schedule is unknown".into())
+    };
+    view.chain.blob_gas_price(&*view.latest()?).ok_or_else(unknown)
 }
 
 pub fn history(view: &View, count: u64, newest: BlockNumberOrTag, percentiles: &[f64]) -> Result<FeeHistory> {
@@ -55,7 +64,20 @@ pub fn history(view: &View, count: u64, newest: BlockNumberOrTag, percentiles: &
         }
     }
     history.base_fee_per_gas.extend(headers.last().map(|header| next_base_fee(header)));
+    (history.base_fee_per_blob_gas, history.blob_gas_used_ratio) =
+        blob_history(&view.chain, &headers).unwrap_or_default();
     Ok(history)
+}
+
+/// The blob prices of these blocks and of the next, and the share of its room for blobs that each block used.
+fn blob_history(chain: &Chain, headers: &[VerifiedHeader]) -> Option<(Vec<u128>, Vec<f64>)> {
+    let (mut prices, mut shares) = (Vec::new(), Vec::new());
+    for header in headers {
+        prices.push(chain.blob_gas_price(header)?);
+        shares.push(chain.blob_demand(header)?.0);
+    }
+    prices.push(chain.blob_demand(headers.last()?)?.1);
+    Some((prices, shares))
 }
 
 /// The tip at each percentile of a block's gas, given each transaction's tip and gas.

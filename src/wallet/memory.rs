@@ -8,10 +8,13 @@ use std::{
 
 use alloy::{
     consensus::{Header, ReceiptEnvelope, transaction::Recovered},
-    primitives::{B256, Bytes, Sealed},
+    primitives::{Address, B256, Bytes, Sealed, U256, keccak256},
+    rpc::types::eth::Log,
+    trie::TrieAccount,
 };
 
 use super::{
+    cursor::MAX_TRAIL,
     error::Result,
     verify::{Body, Tx},
 };
@@ -20,11 +23,23 @@ use super::{
 #[derive(Default)]
 pub struct Memory {
     pub headers: Recent<Sealed<Header>, 1024>,
-    pub bodies: Recent<Body, 32>,
+    pub bodies: Recent<Body, 64>,
     pub receipts: Recent<Vec<ReceiptEnvelope>, 32>,
     pub code: Recent<Bytes, 256>,
+    /// By [`state_key`], like `slots`. `None` is an account proven to be absent.
+    pub accounts: Recent<Option<TrieAccount>, 1024>,
+    pub slots: Recent<U256, 1024>,
+    /// By block hash. Filters keep these in case of a reorg, and share one copy through this.
+    pub unfinalized_logs: Recent<Vec<Log>, MAX_TRAIL>,
+    /// For an optimistic head, the finalized block that it is proven to descend from.
+    pub finalized_ancestors: Recent<B256, 4>,
     /// The transactions that the upstream took from us, and when.
     pub forwarded: Recent<(Recovered<Tx>, Instant), 256>,
+}
+
+/// Names an account, or one of its slots, in one state.
+pub fn state_key(state_root: B256, address: Address, slot: B256) -> B256 {
+    keccak256([state_root.0, address.into_word().0, slot.0].as_flattened())
 }
 
 /// The last `N` values put in.

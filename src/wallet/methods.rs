@@ -1,29 +1,45 @@
 //! The methods that are served. There is no default that passes a call through.
 
+use std::time::Instant;
+
 use alloy::{
     consensus::transaction::TransactionInfo,
     eips::{BlockId, BlockNumberOrTag},
     primitives::{Address, B256, U64, U128, U256},
     rpc::types::eth::Transaction,
+    serde::JsonStorageKey,
 };
 use popos_core::show::quote;
-use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::{
     call,
     error::{Error, Result},
-    fees, render,
+    fees,
+    filters::Filters,
+    logs,
+    overrides::Overrides,
+    params::read,
+    render,
     transactions::{self, Place},
     view::{VerifiedHeader, View},
+    watch::{Interest, Watch, new_id},
 };
 
-pub fn answer(view: &View, method: &str, params: &[Value]) -> Result<Value> {
+/// Whether a method changes nothing, so that the order of calls to it does not matter.
+pub fn only_reads(method: &str) -> bool {
+    !(method == "eth_sendRawTransaction" || method.contains("Filter") || method.ends_with("subscribe"))
+}
+
+pub fn answer(view: &View, filters: &Filters<Watch>, method: &str, params: &[Value]) -> Result<Value> {
     Ok(match method {
         "eth_chainId" => json!(U64::from(view.chain.id)),
         "net_version" => json!(view.chain.id.to_string()),
         "web3_clientVersion" => json!(concat!("popos/", env!("CARGO_PKG_VERSION"))),
-        "eth_blockNumber" => json!(U64::from(view.finalized()?.number)),
+        "eth_blockNumber" => json!(U64::from(view.latest()?.number)),
+        "net_listening" => json!(true),
+        "eth_accounts" => json!([]),
+        "eth_syncing" => view.latest().map(|_| json!(false))?,
 
         "eth_getBlockByNumber" | "eth_getBlockByHash" => {
             let (id, full): (_, Option<bool>) = read(params, 2)?;
@@ -61,20 +77,29 @@ pub fn answer(view: &View, method: &str, params: &[Value]) -> Result<Value> {
             let (address, slot, block): (Address, U256, Option<BlockId>) = read(params, 3)?;
             json!(B256::from(view.storage(&*view.at(block)?, address, slot)?))
         }
+        "eth_getProof" => {
+            let (address, keys, block): (_, Vec<JsonStorageKey>, _) = read(params, 3)?;
+            json!(view.proof(&*view.at(block)?, address, &keys)?)
+        }
         "eth_call" => {
-            let (request, block) = read(params, 2)?;
-            json!(call::call(view, &*view.at(block)?, request)?)
+            let (request, at, state, block) = read(params, 4)?;
+            json!(call::call(view, &*view.at(at)?, request, Overrides { state, block })?)
         }
         "eth_estimateGas" => {
-            let (request, block) = read(params, 2)?;
-            json!(U64::from(call::estimate_gas(view, &*view.at(block)?, request)?))
+            let (request, at, state, block) = read(params, 4)?;
+            json!(U64::from(call::estimate_gas(view, &*view.at(at)?, request, Overrides { state, block })?))
+        }
+        "eth_createAccessList" => {
+            let (request, at, state) = read(params, 3)?;
+            json!(call::access_list(view, &*view.at(at)?, request, Overrides { state, block: None })?)
         }
 
         "eth_getTransactionByHash" => {
             let [hash] = read(params, 1)?;
             match transactions::locate(view, hash)? {
-                Place::Final(header, index) => transaction_at(view, &header, index)?,
-                Place::NotFinal(tx) => json!(Transaction::from_transaction(*tx, TransactionInfo::default())),
+                Place::Included(header, index) => transaction_at(view, &header, index)?,
+                Place::Replaced => Value::Null,
+                Place::Pending(tx) => json!(Transaction::from_transaction(*tx, TransactionInfo::default())),
             }
         }
         "eth_getTransactionByBlockNumberAndIndex" | "eth_getTransactionByBlockHashAndIndex" => {
@@ -84,7 +109,7 @@ pub fn answer(view: &View, method: &str, params: &[Value]) -> Result<Value> {
         }
         "eth_getTransactionReceipt" => {
             let [hash] = read(params, 1)?;
-            let Place::Final(header, index) = transactions::locate(view, hash)? else {
+            let Place::Included(header, index) = transactions::locate(view, hash)? else {
                 return Ok(Value::Null);
             };
             let (body, receipts) = (view.body(&header)?, view.receipts(&header)?);
@@ -93,13 +118,34 @@ pub fn answer(view: &View, method: &str, params: &[Value]) -> Result<Value> {
         }
         "eth_getLogs" => {
             let [filter] = read(params, 1)?;
-            json!(transactions::logs(view, &filter)?)
+            json!(logs::search(view, &filter)?)
         }
         "eth_sendRawTransaction" => {
             let [raw] = read(params, 1)?;
             json!(transactions::forward(view, &raw)?)
         }
 
+        "eth_newBlockFilter" => install(view, filters, Interest::BlockHashes)?,
+        "eth_newFilter" => {
+            let [filter] = read(params, 1)?;
+            install(view, filters, Interest::logs(filter)?)?
+        }
+        "eth_getFilterChanges" => {
+            let [id] = read(params, 1)?;
+            filters.with(id, Instant::now(), |watch| watch.poll(view))?.items.into()
+        }
+        "eth_getFilterLogs" => {
+            let [id] = read(params, 1)?;
+            let filter = filters.with(id, Instant::now(), |watch| Ok(watch.interest().filter().cloned()))?;
+            json!(logs::search(view, &filter.ok_or_else(|| Error::Params("that is a block filter".into()))?)?)
+        }
+        "eth_uninstallFilter" => {
+            let [id] = read(params, 1)?;
+            json!(filters.uninstall(id, Instant::now()))
+        }
+        "eth_subscribe" | "eth_unsubscribe" => return Err(Error::NeedsWebSocket),
+
+        "eth_blobBaseFee" => json!(U128::from(fees::blob_base_fee(view)?)),
         "eth_gasPrice" => json!(U128::from(fees::gas_price(view)?)),
         "eth_maxPriorityFeePerGas" => json!(U128::from(fees::tip(view)?)),
         "eth_feeHistory" => {
@@ -115,12 +161,8 @@ fn transaction_at(view: &View, header: &VerifiedHeader, index: usize) -> Result<
     Ok(json!(body.transactions.get(index).map(|tx| render::transaction(header, index, tx)).transpose()?))
 }
 
-/// Missing parameters read as null. Extra ones, such as state overrides, would be ignored, so are refused.
-fn read<T: DeserializeOwned>(params: &[Value], count: usize) -> Result<T> {
-    if params.iter().skip(count).any(|extra| !extra.is_null()) {
-        return Err(Error::Params(format!("this method takes at most {count}")));
-    }
-    let mut params = params.to_vec();
-    params.resize(count, Value::Null);
-    serde_json::from_value(params.into()).map_err(|error| Error::Params(quote(&error.to_string())))
+fn install(view: &View, filters: &Filters<Watch>, interest: Interest) -> Result<Value> {
+    let id = new_id()?;
+    filters.install(id, Watch::new(view, interest)?, Instant::now())?;
+    Ok(json!(id))
 }

@@ -1,12 +1,13 @@
-//! HTTP: who may ask, how much, and how many at once.
+//! HTTP: who may ask, how much, and who may open a WebSocket.
 
 use std::{io, net::IpAddr, sync::Arc, time::Duration};
 
 use axum::{
     Router,
     body::to_bytes,
-    extract::{Request, State},
+    extract::{Request, State, WebSocketUpgrade},
     http::{HeaderMap, StatusCode, header, uri::Authority},
+    middleware::{Next, from_fn_with_state},
     response::{IntoResponse, Response},
     routing::post,
 };
@@ -16,44 +17,56 @@ use tokio::{
     sync::{Semaphore, watch},
     time::timeout,
 };
+use tracing::debug;
 
-use super::{Chain, Finalized, error::Error, jsonrpc, memory::Memory, methods, view::View};
+use super::{
+    Chain, Heads, connections,
+    error::Error,
+    jsonrpc,
+    service::{MAX_REQUEST_BYTES, Service},
+    socket,
+};
 
-/// Fits a transaction with six blobs, in hex.
-const MAX_REQUEST_BYTES: usize = 2 << 20;
 const READ_TIMEOUT: Duration = Duration::from_secs(10);
-/// Further requests wait their turn, before their bodies are read.
-const MAX_AT_ONCE: usize = 16;
+const MAX_HTTP_CONNECTIONS: usize = 512;
+const MAX_SOCKETS: usize = 64;
 const EXTENSION_ORIGINS: [&str; 3] = ["chrome-extension://", "moz-extension://", "safari-web-extension://"];
 
 #[derive(Clone)]
 struct Server {
-    chain: Chain,
-    upstream: Rpc,
-    finalized: watch::Receiver<Finalized>,
-    memory: Arc<Memory>,
-    turns: Arc<Semaphore>,
-    on_loopback: bool,
+    service: Service,
+    socket_places: Arc<Semaphore>,
 }
 
-/// Serves until dropped.
+/// Serves HTTP and WebSocket until dropped.
 pub async fn serve(
     listener: TcpListener,
     upstream: Rpc,
     chain: Chain,
-    finalized: watch::Receiver<Finalized>,
+    heads: watch::Receiver<Heads>,
 ) -> io::Result<()> {
     let on_loopback = listener.local_addr()?.ip().is_loopback();
-    let turns = Arc::new(Semaphore::new(MAX_AT_ONCE));
-    let server = Server { chain, upstream, finalized, memory: Arc::default(), turns, on_loopback };
-    axum::serve(listener, Router::new().route("/", post(handle)).with_state(server)).await
+    let socket_places = Arc::new(Semaphore::new(MAX_SOCKETS));
+    let router = Router::new()
+        .route("/", post(answer).get(open_socket))
+        .layer(from_fn_with_state(on_loopback, guard))
+        .with_state(Server { service: Service::new(chain, upstream, heads), socket_places });
+    match connections::serve(listener, router, MAX_HTTP_CONNECTIONS).await {}
 }
 
-async fn handle(State(server): State<Server>, request: Request) -> Response {
-    if let Err((status, why)) = admit(request.headers(), server.on_loopback) {
-        return refuse(status, why);
+async fn guard(State(on_loopback): State<bool>, request: Request, next: Next) -> Response {
+    match admit(request.headers(), on_loopback) {
+        Ok(()) => next.run(request).await,
+        Err(why) => refuse(StatusCode::FORBIDDEN, why),
     }
-    let turn = server.turns.acquire_owned().await;
+}
+
+async fn answer(State(Server { service, .. }): State<Server>, request: Request) -> Response {
+    if !is_json(request.headers()) {
+        return refuse(StatusCode::UNSUPPORTED_MEDIA_TYPE, "send Content-Type: application/json");
+    }
+    // Taken before the body is read, so that waiting requests hold no memory.
+    let turn = service.turn().await;
     let body = match timeout(READ_TIMEOUT, to_bytes(request.into_body(), MAX_REQUEST_BYTES)).await {
         Ok(Ok(body)) => body,
         Ok(Err(_)) => {
@@ -62,39 +75,44 @@ async fn handle(State(server): State<Server>, request: Request) -> Response {
         }
         Err(_) => return refuse(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"),
     };
-
-    // One view for the whole request, so that the answers in a batch agree with each other.
-    let view = View::new(server.chain, server.memory, server.upstream, *server.finalized.borrow());
-    let work = tokio::task::spawn_blocking(move || {
-        // The work goes on if the client hangs up, so it is the work that holds the turn.
-        let _turn = turn;
-        jsonrpc::respond(&body, |method, params| {
-            view.check_time()?;
-            methods::answer(&view, method, params)
-        })
-    });
-    match work.await {
+    match service.respond(turn, body, None).await {
         Ok(Some(reply)) => json(StatusCode::OK, reply),
         Ok(None) => StatusCode::NO_CONTENT.into_response(),
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
     }
 }
 
+async fn open_socket(State(server): State<Server>, upgrade: WebSocketUpgrade) -> Response {
+    let Ok(place) = server.socket_places.try_acquire_owned() else {
+        let refusal = jsonrpc::refusal(Error::Limit(format!("{MAX_SOCKETS} WebSockets are open")));
+        return json(StatusCode::SERVICE_UNAVAILABLE, refusal);
+    };
+    let upgrade = upgrade.max_message_size(MAX_REQUEST_BYTES).max_frame_size(MAX_REQUEST_BYTES);
+    upgrade.on_upgrade(async move |socket| {
+        let _place = place;
+        if let Err(error) = socket::serve(socket, server.service).await {
+            debug!("a WebSocket ended: {error}");
+        }
+    })
+}
+
 /// Any web page can send requests to a loopback port, directly or by pointing its own name at it.
-fn admit(headers: &HeaderMap, on_loopback: bool) -> Result<(), (StatusCode, &'static str)> {
+fn admit(headers: &HeaderMap, on_loopback: bool) -> Result<(), &'static str> {
     let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let is_extension = |origin: &str| EXTENSION_ORIGINS.iter().any(|scheme| origin.starts_with(scheme));
     if !text(header::ORIGIN).is_none_or(is_extension) {
-        return Err((StatusCode::FORBIDDEN, "web pages may not use this server"));
+        return Err("web pages may not use this server");
     }
     if on_loopback && !text(header::HOST).is_some_and(names_loopback) {
-        return Err((StatusCode::FORBIDDEN, "address this server as localhost or by its IP address"));
-    }
-    let media_type = text(header::CONTENT_TYPE).and_then(|text| text.split(';').next());
-    if !media_type.is_some_and(|name| name.trim().eq_ignore_ascii_case("application/json")) {
-        return Err((StatusCode::UNSUPPORTED_MEDIA_TYPE, "send Content-Type: application/json"));
+        return Err("address this server as localhost or by its IP address");
     }
     Ok(())
+}
+
+fn is_json(headers: &HeaderMap) -> bool {
+    let media_type =
+        headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()?.split(';').next());
+    media_type.is_some_and(|name| name.trim().eq_ignore_ascii_case("application/json"))
 }
 
 fn names_loopback(host: &str) -> bool {

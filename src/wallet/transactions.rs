@@ -1,12 +1,14 @@
-//! Forwarding transactions, and finding them and their logs again.
+//! Forwarding transactions, and finding them again.
 
 use std::time::{Duration, Instant};
 
 use alloy::{
-    consensus::{Transaction as _, TxEnvelope, transaction::Recovered},
+    consensus::{
+        Transaction as _, TxEnvelope,
+        transaction::{Recovered, SignerRecoverable},
+    },
     eips::{BlockId, Decodable2718},
     primitives::{Address, B256, Bytes, U64},
-    rpc::types::eth::{Filter, FilterBlockOption, Log},
 };
 use anyhow::ensure;
 use serde::Deserialize;
@@ -20,13 +22,15 @@ use super::{
 
 /// Several times what finality takes. A transaction that is still not final may have been dropped.
 const PENDING_FOR: Duration = Duration::from_secs(3600);
-const MAX_LOG_BLOCKS: u64 = 256;
-const MAX_LOGS: usize = 10_000;
+/// How far back a replacement is looked for: twice the usual jump of the finalized block.
+const SEARCHED_BLOCKS: u64 = 64;
 
 pub enum Place {
-    Final(VerifiedHeader, usize),
-    /// Proven by its sender's nonce, which has not passed the transaction's in the finalized state.
-    NotFinal(Box<Recovered<Tx>>),
+    Included(VerifiedHeader, usize),
+    /// Proven by its sender's nonce, which has not passed the transaction's in the latest state.
+    Pending(Box<Recovered<Tx>>),
+    /// Proven by a block that holds another transaction with the same sender and nonce.
+    Replaced,
 }
 
 #[derive(Deserialize)]
@@ -83,58 +87,57 @@ fn nonce_after(tx: &Recovered<Tx>) -> u64 {
 }
 
 pub fn locate(view: &View, hash: B256) -> Result<Place> {
-    let not_final = |tx: &Recovered<Tx>| Ok::<_, Error>(nonce(view, tx.signer(), None)? <= tx.nonce());
-    if let Some(entry) = view.memory.forwarded.get(hash)
-        && not_final(&entry.0)?
+    let is_pending = |tx: &Recovered<Tx>| Ok::<_, Error>(nonce(view, tx.signer(), None)? <= tx.nonce());
+    let forwarded = view.memory.forwarded.get(hash).map(|entry| entry.0.clone());
+    if let Some(tx) = &forwarded
+        && is_pending(tx)?
     {
-        return Ok(Place::NotFinal(entry.0.clone().into()));
+        return Ok(Place::Pending(tx.clone().into()));
     }
 
-    let (number, tx) = view.fetch("eth_getTransactionByHash", [hash], |hint: Hint| {
+    let hinted = view.fetch("eth_getTransactionByHash", [hash], |hint: Hint| {
         Ok((hint.block_number, verify::transaction(hash, &hint.tx)?))
-    })?;
-    if let Some(number) = number
+    });
+    if let Ok((Some(number), _)) = hinted
         && let Some(header) = view.find(number.to::<u64>().into())?
         && let Some(index) = view.body(&header)?.transactions.iter().position(|tx| *tx.tx_hash() == hash)
     {
-        return Ok(Place::Final(header, index));
+        return Ok(Place::Included(header, index));
     }
-    let tx = render::with_sender(tx)?;
-    if not_final(&tx)? {
-        return Ok(Place::NotFinal(tx.into()));
+
+    // Nodes forget a transaction that was replaced.
+    let tx = match forwarded {
+        Some(tx) => tx,
+        None => render::with_sender(hinted?.1)?,
+    };
+    if is_pending(&tx)? {
+        return Ok(Place::Pending(tx.into()));
     }
-    Err(Error::Unverified(format!(
-        "the nonce of {hash} is used, but the upstream names no finalized block that holds it; \
-         it may have been replaced"
-    )))
+    match find_by_nonce(view, &tx)? {
+        Some((header, index, found)) if found == hash => Ok(Place::Included(header, index)),
+        Some(_) => Ok(Place::Replaced),
+        None => Err(Error::Unverified(format!(
+            "the nonce of {hash} is used, but the upstream names no verified block that holds it; \
+             it may have been replaced"
+        ))),
+    }
 }
 
-/// Reads logs out of verified receipts, so that none can be left out.
-pub fn logs(view: &View, filter: &Filter) -> Result<Vec<Log>> {
-    let headers = match filter.block_option {
-        FilterBlockOption::AtBlockHash(hash) => vec![view.at(Some(hash.into()))?],
-        FilterBlockOption::Range { from_block, to_block } => {
-            let first = view.number(from_block.unwrap_or_default())?;
-            let last = view.number(to_block.unwrap_or_default())?;
-            match last.checked_sub(first) {
-                None => return Err(Error::Params("fromBlock is after toBlock".into())),
-                Some(..MAX_LOG_BLOCKS) => view.range(first, last)?,
-                Some(_) => return Err(Error::Limit(format!("ask for {MAX_LOG_BLOCKS} blocks at most"))),
-            }
-        }
+/// The block, index and hash of the transaction that used the same nonce as `tx`, if a recent block holds it.
+fn find_by_nonce(view: &View, tx: &Recovered<Tx>) -> Result<Option<(VerifiedHeader, usize, B256)>> {
+    let has_same_nonce = |other: &Tx| {
+        other.nonce() == tx.nonce() && other.recover_signer().is_ok_and(|signer| signer == tx.signer())
     };
-    let mut logs = Vec::new();
-    for header in headers.iter().filter(|header| !header.logs_bloom.is_zero()) {
-        if !filter.matches_bloom(header.logs_bloom) {
-            continue;
+    let mut header = view.latest()?;
+    for _ in 0..SEARCHED_BLOCKS {
+        let body = view.body(&header)?;
+        if let Some(index) = body.transactions.iter().position(has_same_nonce) {
+            return Ok(Some((header, index, *body.transactions[index].tx_hash())));
         }
-        let (body, receipts) = (view.body(header)?, view.receipts(header)?);
-        let all =
-            render::outcomes(header, &body, &receipts).flat_map(|outcome| outcome.with_logs().into_logs());
-        logs.extend(all.filter(|log| filter.matches(&log.inner)));
-        if logs.len() > MAX_LOGS {
-            return Err(Error::Limit(format!("more than {MAX_LOGS} logs match; ask for fewer blocks")));
+        if header.number == 0 {
+            break;
         }
+        header = view.header(header.parent_hash)?;
     }
-    Ok(logs)
+    Ok(None)
 }

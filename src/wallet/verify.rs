@@ -11,7 +11,8 @@ use alloy::{
     eips::{Decodable2718, Encodable2718, eip4895::Withdrawals},
     primitives::{Address, B256, Bytes, Sealed, U256, keccak256},
     rlp,
-    rpc::types::eth::EIP1186AccountProofResponse as Proof,
+    rpc::types::eth::{EIP1186AccountProofResponse as Proof, EIP1186StorageProof as StorageProof},
+    serde::JsonStorageKey,
     trie::{Nibbles, TrieAccount, proof::verify_proof},
 };
 use anyhow::{Result, ensure};
@@ -76,6 +77,27 @@ pub fn account(state_root: B256, address: Address, proof: &Proof) -> Result<Opti
 
 pub fn storage(state_root: B256, address: Address, slot: B256, proof: &Proof) -> Result<U256> {
     Ok(trie::storage_paths(state_root, address, slot, proof)?.0.into())
+}
+
+/// The reply to `eth_getProof`, rebuilt from the paths that were verified.
+pub fn proof(
+    state_root: B256,
+    address: Address,
+    keys: &[JsonStorageKey],
+    mut claimed: Proof,
+) -> Result<Proof> {
+    let mut claimed_slots = std::mem::take(&mut claimed.storage_proof).into_iter();
+    let TrieAccount { nonce, balance, storage_root, code_hash } =
+        account(state_root, address, &claimed)?.unwrap_or_default();
+    let (account_proof, _) = trie::account_path(state_root, address, &claimed)?;
+
+    let mut storage_proof = Vec::new();
+    for &key in keys {
+        claimed.storage_proof = Vec::from_iter(claimed_slots.next());
+        let (value, mut paths) = trie::storage_paths(state_root, address, key.as_b256(), &claimed)?;
+        storage_proof.push(StorageProof { key, value: value.into(), proof: paths.pop().unwrap_or_default() });
+    }
+    Ok(Proof { address, balance, code_hash, nonce, storage_hash: storage_root, account_proof, storage_proof })
 }
 
 fn decode_again<T: Encodable2718 + Decodable2718>(value: &T) -> Result<T> {

@@ -1,8 +1,14 @@
-//! The finalized chain as one request sees it: fetched from the upstream, and verified.
+//! The chain as one request sees it: fetched from the upstream, and verified.
 //!
-//! A view blocks, since the EVM asks for state in the middle of an instruction. It lives on its own thread.
+//! A view blocks, since the EVM asks for state in the middle of an instruction. So it is used off the runtime's threads.
 
-use std::{cell::Cell, sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use alloy::{
     consensus::{Header, ReceiptEnvelope},
@@ -10,7 +16,9 @@ use alloy::{
         BlockId, BlockNumberOrTag,
         eip2935::{HISTORY_SERVE_WINDOW, HISTORY_STORAGE_ADDRESS},
     },
-    primitives::{Address, B256, Bytes, KECCAK256_EMPTY, Sealed, U64, U256},
+    primitives::{Address, B256, Bytes, KECCAK256_EMPTY, Sealed, U256},
+    rpc::types::eth::EIP1186AccountProofResponse,
+    serde::JsonStorageKey,
     trie::TrieAccount,
 };
 use popos_runtime::net::Rpc;
@@ -22,14 +30,18 @@ use tokio::{
 use tracing::warn;
 
 use super::{
-    Chain, Finalized,
+    Chain, Heads,
     error::{Error, Result},
-    memory::Memory,
+    memory::{Memory, state_key},
     verify::{self, Body},
 };
+use crate::client::unix_time;
 
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 const MAX_FETCHES: usize = 2048;
+/// What each call of a request adds to [`MAX_FETCHES`].
+const FETCHES_PER_CALL: usize = 8;
+const MAX_PROOF_KEYS: usize = 1024;
 /// Up to this distance, following parent hashes costs about as much as a storage proof.
 const NEAR: u64 = 8;
 /// How far parent hashes are followed where there is no history contract: the reach of `BLOCKHASH`.
@@ -41,16 +53,30 @@ pub struct View {
     pub chain: Chain,
     pub memory: Arc<Memory>,
     upstream: Rpc,
-    finalized: Finalized,
+    heads: Heads,
     runtime: Handle,
     deadline: Instant,
-    fetches: Cell<usize>,
+    fetches_left: AtomicUsize,
 }
 
 impl View {
-    pub fn new(chain: Chain, memory: Arc<Memory>, upstream: Rpc, finalized: Finalized) -> Self {
+    pub fn new(chain: Chain, memory: Arc<Memory>, upstream: Rpc, heads: Heads) -> Self {
         let deadline = Instant::now() + TIME_LIMIT;
-        Self { chain, memory, upstream, finalized, runtime: Handle::current(), deadline, fetches: 0.into() }
+        Self {
+            chain,
+            memory,
+            upstream,
+            heads,
+            runtime: Handle::current(),
+            deadline,
+            fetches_left: MAX_FETCHES.into(),
+        }
+    }
+
+    /// Admits one call of the request.
+    pub fn begin_call(&self) -> Result<()> {
+        self.fetches_left.fetch_add(FETCHES_PER_CALL, Relaxed);
+        self.check_time()
     }
 
     pub fn check_time(&self) -> Result<()> {
@@ -65,8 +91,10 @@ impl View {
         verify: impl Fn(R) -> anyhow::Result<T>,
     ) -> Result<T> {
         self.check_time()?;
-        if self.fetches.replace(self.fetches.get() + 1) >= MAX_FETCHES {
-            return Err(Error::Limit(format!("a request may ask the upstream {MAX_FETCHES} times")));
+        if self.fetches_left.try_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err() {
+            return Err(Error::Limit(format!(
+                "a request may ask the upstream {MAX_FETCHES} times, and {FETCHES_PER_CALL} more for each call"
+            )));
         }
         let mut failure = String::new();
         for endpoint in self.wait(self.upstream.ready())? {
@@ -87,16 +115,62 @@ impl View {
         Err(Error::Unverified(failure))
     }
 
+    /// Fetches something of one block. The upstream may have another block at an unfinalized one's number, so that
+    /// is named by its hash first. Some nodes take only numbers.
+    fn fetch_at<P: Serialize, R: DeserializeOwned, T>(
+        &self,
+        header: &Sealed<Header>,
+        method: &str,
+        params: impl Fn(BlockId) -> P,
+        verify: impl Fn(R) -> anyhow::Result<T>,
+    ) -> Result<T> {
+        if !self.is_final(header)?
+            && let Ok(value) = self.fetch(method, params(header.hash().into()), &verify)
+        {
+            return Ok(value);
+        }
+        self.fetch(method, params(header.number.into()), verify)
+    }
+
     fn wait<T>(&self, future: impl Future<Output = T>) -> Result<T> {
         self.runtime.block_on(async { timeout_at(self.deadline, future).await.map_err(|_| out_of_time()) })
     }
 
     pub fn finalized(&self) -> Result<VerifiedHeader> {
-        self.header(self.finalized.hash()?)
+        self.heads.check(unix_time())?;
+        self.header(self.heads.finalized)
     }
 
-    /// The header with this hash, which need not be in the finalized chain.
-    fn header(&self, hash: B256) -> Result<VerifiedHeader> {
+    /// The newest block that is served. An optimistic head must descend from the finalized block.
+    pub fn latest(&self) -> Result<VerifiedHeader> {
+        let finalized = self.finalized()?;
+        if self.heads.latest == self.heads.finalized {
+            return Ok(finalized);
+        }
+        let latest = self.header(self.heads.latest)?;
+        let proven = self.memory.finalized_ancestors.get(latest.hash());
+        if proven.as_deref() != Some(&finalized.hash()) {
+            if self.ancestor(latest.clone(), finalized.number)? != Some(finalized.hash()) {
+                let why = "the newest signed block does not descend from the finalized one; wait for another";
+                return Err(Error::Unverified(why.into()));
+            }
+            self.memory.finalized_ancestors.put(latest.hash(), finalized.hash());
+        }
+        Ok(latest)
+    }
+
+    /// The beacon slot of [`Self::latest`]. A view with a greater one is newer.
+    pub fn latest_slot(&self) -> u64 {
+        self.heads.latest_slot
+    }
+
+    /// Whether a block of the chain is finalized.
+    pub fn is_final(&self, header: &Header) -> Result<bool> {
+        Ok(header.number <= self.finalized()?.number)
+    }
+
+    /// The header with this hash, which need not be in the chain.
+    pub fn header(&self, hash: B256) -> Result<VerifiedHeader> {
         self.memory.headers.get_or(hash, || {
             self.fetch("eth_getBlockByHash", (hash, false), |claimed| verify::header(hash, &claimed))
         })
@@ -106,11 +180,12 @@ impl View {
         Ok(match tag {
             BlockNumberOrTag::Number(number) => number,
             BlockNumberOrTag::Earliest => 0,
-            _ => self.finalized()?.number,
+            BlockNumberOrTag::Finalized | BlockNumberOrTag::Safe => self.finalized()?.number,
+            BlockNumberOrTag::Latest | BlockNumberOrTag::Pending => self.latest()?.number,
         })
     }
 
-    /// `None` is a block proven not to be in the finalized chain, for now or for good.
+    /// `None` is a block proven not to be in the chain up to the latest one, for now or for good.
     pub fn find(&self, id: BlockId) -> Result<Option<VerifiedHeader>> {
         match id {
             BlockId::Number(tag) => {
@@ -123,10 +198,12 @@ impl View {
         }
     }
 
-    /// The block to read state at; the finalized one by default.
+    /// The block to read state at; the latest one by default.
     pub fn at(&self, id: Option<BlockId>) -> Result<VerifiedHeader> {
         let id = id.unwrap_or_default();
-        self.find(id)?.ok_or_else(|| Error::Unverified(format!("block {id} is not finalized")))
+        let state =
+            if self.heads.latest == self.heads.finalized { "finalized" } else { "in the signed chain" };
+        self.find(id)?.ok_or_else(|| Error::Unverified(format!("block {id} is not {state}")))
     }
 
     /// Blocks `first` to `last`, oldest first.
@@ -139,9 +216,15 @@ impl View {
         Ok(headers)
     }
 
-    /// `None` is a number past the finalized block.
+    /// `None` is a number past the latest block.
     pub fn hash_at(&self, number: u64) -> Result<Option<B256>> {
-        let mut header = self.finalized()?;
+        let finalized = self.finalized()?;
+        let start = if number <= finalized.number { finalized } else { self.latest()? };
+        self.ancestor(start, number)
+    }
+
+    /// The hash at this number in the chain that ends with `header`.
+    fn ancestor(&self, mut header: VerifiedHeader, number: u64) -> Result<Option<B256>> {
         if number >= header.number {
             return Ok((number == header.number).then(|| header.hash()));
         }
@@ -163,7 +246,7 @@ impl View {
     }
 
     /// What EIP-2935's ring buffer holds for a block within its window, if it was being written by then.
-    fn history(&self, header: &Header, number: u64) -> Result<Option<B256>> {
+    fn history(&self, header: &Sealed<Header>, number: u64) -> Result<Option<B256>> {
         if header.requests_hash.is_none() {
             return Ok(None);
         }
@@ -180,32 +263,51 @@ impl View {
 
     pub fn receipts(&self, header: &Sealed<Header>) -> Result<Arc<Vec<ReceiptEnvelope>>> {
         self.memory.receipts.get_or(header.hash(), || {
-            self.fetch("eth_getBlockReceipts", [U64::from(header.number)], |claimed: Vec<_>| {
-                verify::receipts(header, &claimed)
-            })
+            self.fetch_at(
+                header,
+                "eth_getBlockReceipts",
+                |block| [block],
+                |claimed: Vec<_>| verify::receipts(header, &claimed),
+            )
         })
     }
 
-    pub fn account(&self, header: &Header, address: Address) -> Result<Option<TrieAccount>> {
-        self.fetch("eth_getProof", (address, [B256::ZERO; 0], U64::from(header.number)), |proof| {
-            verify::account(header.state_root, address, &proof)
-        })
+    pub fn account(&self, header: &Sealed<Header>, address: Address) -> Result<Option<TrieAccount>> {
+        let (root, params) = (header.state_root, |block| (address, [B256::ZERO; 0], block));
+        let fetch =
+            || self.fetch_at(header, "eth_getProof", params, |proof| verify::account(root, address, &proof));
+        Ok(*self.memory.accounts.get_or(state_key(root, address, B256::ZERO), fetch)?)
     }
 
-    pub fn storage(&self, header: &Header, address: Address, slot: U256) -> Result<U256> {
-        let slot = B256::from(slot);
-        self.fetch("eth_getProof", (address, [slot], U64::from(header.number)), |proof| {
-            verify::storage(header.state_root, address, slot, &proof)
-        })
+    pub fn storage(&self, header: &Sealed<Header>, address: Address, slot: U256) -> Result<U256> {
+        let (root, slot) = (header.state_root, B256::from(slot));
+        let verify = |proof| verify::storage(root, address, slot, &proof);
+        let fetch = || self.fetch_at(header, "eth_getProof", |block| (address, [slot], block), verify);
+        Ok(*self.memory.slots.get_or(state_key(root, address, slot), fetch)?)
+    }
+
+    /// `eth_getProof`.
+    pub fn proof(
+        &self,
+        header: &Sealed<Header>,
+        address: Address,
+        keys: &[JsonStorageKey],
+    ) -> Result<EIP1186AccountProofResponse> {
+        if keys.len() > MAX_PROOF_KEYS {
+            return Err(Error::Limit(format!("ask for {MAX_PROOF_KEYS} slots at most")));
+        }
+        let slots: Vec<B256> = keys.iter().map(JsonStorageKey::as_b256).collect();
+        let verify = |claimed| verify::proof(header.state_root, address, keys, claimed);
+        self.fetch_at(header, "eth_getProof", |block| (address, &slots, block), verify)
     }
 
     /// The code of an account whose code hash is proven.
-    pub fn code(&self, header: &Header, address: Address, hash: B256) -> Result<Bytes> {
+    pub fn code(&self, header: &Sealed<Header>, address: Address, hash: B256) -> Result<Bytes> {
         if hash == KECCAK256_EMPTY {
             return Ok(Bytes::new());
         }
-        let params = (address, U64::from(header.number));
-        let fetch = || self.fetch("eth_getCode", params, |claimed| verify::code(hash, claimed));
+        let params = |block| (address, block);
+        let fetch = || self.fetch_at(header, "eth_getCode", params, |claimed| verify::code(hash, claimed));
         self.memory.code.get_or(hash, fetch).map(Arc::unwrap_or_clone)
     }
 }

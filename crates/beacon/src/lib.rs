@@ -16,6 +16,7 @@ pub mod history;
 pub mod light;
 pub mod merkle;
 mod network;
+pub mod optimistic;
 mod periods;
 mod sync_aggregate;
 mod unknown_fork;

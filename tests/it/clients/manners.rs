@@ -24,7 +24,7 @@ use popos::{
     },
     devnet::server::Server,
     prover::wire::Request,
-    wallet::{self, Finalized},
+    wallet::{self, Heads},
 };
 use popos_core::units::Period;
 use popos_runtime::net::Endpoint;
@@ -140,13 +140,12 @@ async fn a_wallet_never_goes_back_and_stops_at_a_conflict() {
     let servers = [prover(move |asked| turns[asked.min(3) as usize].clone(), u64::MAX, Manner::Refuse).await];
     let (mut client, clock) = (client(settings(Method::LINEAR, 12), &servers), TRUTH.chain.slot_clock());
     let report = client.sync().await;
-    let (sender, finalized) =
-        watch::channel(Finalized::new(&report.outcome.unwrap(), clock, client.settings()));
+    let (sender, heads) = watch::channel(Heads::new(&report.outcome.unwrap(), Default::default()));
 
     let failure =
-        tokio::time::timeout(Duration::from_secs(90), wallet::follow(client, report, clock, sender));
+        tokio::time::timeout(Duration::from_secs(90), wallet::follow_finality(client, report, clock, sender));
     assert_eq!(failure.await, Ok(Failure::Conflict(Period(10))));
-    assert_eq!(finalized.borrow().block_hash, TRUTH.latest(12).0.execution_block_hash);
+    assert_eq!(heads.borrow().finalized, TRUTH.latest(12).0.execution_block_hash);
 }
 
 #[tokio::test]

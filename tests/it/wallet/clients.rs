@@ -8,16 +8,14 @@ use super::*;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-/// While anvil mines, it can answer for the last block from the next one's state. So all requests take turns.
 async fn world() -> World {
     let mut world = World::new(&[]).await;
-    world.anvil.url =
-        upstream(Some(&world.anvil.url), |request, reply| reply["id"] = request["id"].clone()).await;
+    world.take_turns().await;
     world
 }
 
 /// Runs a client to its end, while blocks are mined and become final.
-async fn run(command: &mut Command, world: &World, finalized: &watch::Sender<Finalized>) -> String {
+async fn run(command: &mut Command, world: &World, finalized: &watch::Sender<Heads>) -> String {
     let output = command.env("NO_PROXY", "127.0.0.1").kill_on_drop(true).output();
     let finalize = async {
         loop {

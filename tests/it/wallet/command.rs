@@ -9,18 +9,33 @@ use crate::support::{
 };
 
 /// In the past, since a prover goes by the real clock.
-const NOW: u64 = 1_700_000_000;
+pub const NOW: u64 = 1_700_000_000;
 /// Enough for a block to become final.
-const FINALITY: u64 = 20 * 60;
+pub const FINALITY: u64 = 20 * 60;
 
 /// A chain that has finalized the world's head by `NOW`.
-async fn feed(world: &World) -> Feed {
+pub async fn feed(world: &World) -> Feed {
     let mut chain = devnet::Chain::new(Config::spanning(1, 9, NOW), NOW - FINALITY);
     chain.advance(NOW, Some(world.head().await));
     Feed::simulated(chain).await.unwrap()
 }
 
-async fn rpc(feed: &Feed, world: &World, flags: &str) -> (Running, String) {
+/// Adds blocks to the beacon chain until its committee has signed one with this execution block.
+pub fn sign(feed: &Feed, hash: B256) {
+    let chain = feed.chain().unwrap();
+    let (clock, mut slot) = {
+        let chain = chain.read();
+        (chain.slot_clock(), chain.head_slot())
+    };
+    // A block is signed in the next one.
+    let signed = |chain: &devnet::Chain| chain.header_at(chain.head_slot() - 1).execution_block_hash;
+    while signed(&chain.read()) != hash {
+        slot += 1;
+        chain.advance(clock.time_of(slot), Some(hash));
+    }
+}
+
+pub async fn rpc(feed: &Feed, world: &World, flags: &str) -> (Running, String) {
     let line = format!("rpc --listen 0 --execution-rpc {} {flags}", world.anvil.url);
     let running = Running::start(&mut popos(feed, &line));
     let url = running.logs("serving JSON-RPC on ").await;

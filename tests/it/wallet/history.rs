@@ -46,6 +46,7 @@ async fn old_blocks_are_reached_by_parent_hashes_and_the_history_contract() {
     assert_eq!(result(&wallet, "eth_call", block_hash(256)).await, block(&wallet, HEAD - 256).await["hash"]);
     assert_eq!(result(&wallet, "eth_call", block_hash(257)).await, json!(B256::ZERO));
     refused(&wallet, "eth_getLogs", json!([{"fromBlock": by_number(HEAD - 256)[0]}]), -32005, "256").await;
+    refused(&wallet, "eth_newFilter", json!([{"fromBlock": by_number(HEAD - 256)[0]}]), -32005, "256").await;
 
     // One window back lies a real block, whose own state and parents reach further.
     let header: Header = serde_json::from_value(block(&world.anvil.url, HEAD).await).unwrap();

@@ -128,6 +128,16 @@ async fn a_block_that_was_reorganised_away_is_not_served() {
 }
 
 #[tokio::test]
+async fn an_override_lasts_for_one_call() {
+    let world = World::new(&[]).await;
+    let (wallet, _) = world.wallet().await;
+    let call = json!({"to": world.register});
+    let state = json!({world.register.as_str().unwrap(): {"stateDiff": {word(0).to_string(): word(9)}}});
+    assert_eq!(result(&wallet, "eth_call", json!([call, "latest", state])).await, json!(word(9)));
+    assert_eq!(result(&wallet, "eth_call", json!([call])).await, json!(word(3)));
+}
+
+#[tokio::test]
 async fn calls_run_under_the_rules_of_their_block() {
     let world = World::new(&[]).await;
     let block = result(&world.anvil.url, "eth_getBlockByNumber", json!(["latest", false])).await;
@@ -178,9 +188,23 @@ async fn failed_calls_say_why() {
         // Asks for more gas than is allowed, and reads memory at 16 MiB.
         let greedy = json!({"data": "0x62ffffff51", "gas": "0xffffffffffff"});
         refused(&wallet, method, json!([greedy]), -32000, "out of gas").await;
-        let overrides = json!([{"to": poor}, "latest", {poor.to_string(): {"balance": "0x1"}}]);
-        refused(&wallet, method, overrides, -32602, "at most 2").await;
+        for (state, block, words) in [
+            (json!({"state": {}, "stateDiff": {}}), json!({}), "either state or stateDiff"),
+            (json!({"movePrecompileToAddress": poor}), json!({}), "not supported"),
+            (json!({"code": "0xef01"}), json!({}), "cannot be run"),
+            (json!({"balanse": "0x1"}), json!({}), "unknown field"),
+            (json!({}), json!({"difficulty": "0x1"}), "may set only"),
+        ] {
+            let params = json!([{"to": poor}, "latest", {poor.to_string(): state}, block]);
+            refused(&wallet, method, params, -32602, words).await;
+        }
     }
+    // Reads the balance of 0x77 and reverts.
+    let listed = result(&wallet, "eth_createAccessList", json!([{"data": "0x6077315f5ffd"}])).await;
+    assert_eq!(listed["accessList"], json!([{"address": Address::with_last_byte(0x77), "storageKeys": []}]));
+    assert_eq!(listed["error"], "execution reverted");
+    let slots = json!([poor, vec![word(0); 1025]]);
+    refused(&wallet, "eth_getProof", slots, -32005, "1024 slots").await;
     // Reads one balance after another, for ever.
     refused(&wallet, "eth_call", json!([{"data": "0x5b5a31505f56"}]), -32005, "2048 times").await;
 }

@@ -64,9 +64,9 @@ async fn each_call_of_a_batch_stands_alone() {
 async fn requests_are_bounded() {
     let wallet = wallet().await;
     let batch = |calls| format!("[{}]", vec![CHAIN_ID; calls].join(","));
-    assert_eq!(send(&wallet, &[JSON], batch(100)).await.1[99]["result"], "0x7a69");
+    assert_eq!(send(&wallet, &[JSON], batch(1000)).await.1[999]["result"], "0x7a69");
     for (body, code) in
-        [(batch(101), -32600), (batch(0), -32600), ("{".into(), -32700), ("[".repeat(9999), -32700)]
+        [(batch(1001), -32600), (batch(0), -32600), ("{".into(), -32700), ("[".repeat(9999), -32700)]
     {
         assert_eq!(send(&wallet, &[JSON], body).await.1["error"]["code"], code);
     }

@@ -13,6 +13,11 @@ fn drop_last(list: &mut Value) {
     list.as_array_mut().unwrap().pop();
 }
 
+fn repeat_last(list: &mut Value) {
+    let list = list.as_array_mut().unwrap();
+    list.extend(list.last().cloned());
+}
+
 fn hide(value: &mut Value) {
     *value = Value::Null;
 }
@@ -80,6 +85,9 @@ async fn a_lie_is_an_error_and_the_next_upstream_is_asked() {
         (RECEIPTS, "", hide),
     ];
     let transaction: &[Lie] = &[(TRANSACTION, "/nonce", flip), (TRANSACTION, "", hide)];
+    let padding: &[Lie] =
+        &[(PROOF, "/accountProof", repeat_last), (PROOF, "/storageProof/0/proof", repeat_last)];
+    let richer = json!({register.as_str().unwrap(): {"balance": "0x9"}});
 
     let (honest, _) = world.wallet().await;
     for (method, params, lies) in [
@@ -91,6 +99,10 @@ async fn a_lie_is_an_error_and_the_next_upstream_is_asked() {
         ("eth_getStorageAt", json!([register, "0x0"]), slot.to_vec()),
         ("eth_call", json!([{"to": register}]), [slot, code].concat()),
         ("eth_estimateGas", json!([{"to": register, "data": word(9)}]), [slot, code].concat()),
+        ("eth_getProof", json!([register, ["0x0"]]), [account, slot, padding].concat()),
+        ("eth_createAccessList", json!([{"to": register}]), [slot, code].concat()),
+        ("eth_call", json!([{"to": register}, "latest", richer]), [slot, code].concat()),
+        ("eth_blobBaseFee", json!([]), vec![(BLOCK, "/excessBlobGas", flip)]),
         ("eth_getTransactionByHash", json!([transactions[0]]), transaction.to_vec()),
         ("eth_getTransactionReceipt", json!([transactions[0]]), [transaction, receipts].concat()),
         ("eth_getLogs", json!([{"fromBlock": "0x0"}]), receipts[3..].to_vec()),
@@ -165,12 +177,17 @@ async fn fields_that_no_root_commits_to_are_never_copied() {
 #[tokio::test]
 async fn a_final_transaction_cannot_be_moved_or_shown_as_pending() {
     let world = World::new(&[]).await;
-    let places: [fn(&mut Value); 3] = [hide, flip, |number| *number = json!("0x63")];
+    let places: [fn(&mut Value); 3] = [hide, flip, |number| *number = json!("0xff")];
+    // The transaction is in block 2, and popos searches 64 blocks for its nonce.
+    let (within_reach, out_of_reach) = (world.mine(62).await, world.mine(1).await);
     for place in places {
         let liar = liar(&world, (TRANSACTION, "/blockNumber", place)).await;
-        let (wallet, _) = start(&[&liar], ANVIL, world.head().await).await;
+        let (wallet, heads) = start(&[&liar], ANVIL, within_reach).await;
         for method in [TRANSACTION, "eth_getTransactionReceipt"] {
-            refused(&wallet, method, json!([world.transactions[5]]), UNVERIFIED, "no finalized block").await;
+            heads.send(fresh(within_reach)).unwrap();
+            assert_eq!(result(&wallet, method, json!([world.transactions[5]])).await["blockNumber"], "0x2");
+            heads.send(fresh(out_of_reach)).unwrap();
+            refused(&wallet, method, json!([world.transactions[5]]), UNVERIFIED, "no verified block").await;
         }
     }
 }
@@ -203,4 +220,5 @@ async fn an_absent_account_cannot_be_given_a_balance() {
     let (wallet, _) =
         start(&[&liar(&world, (PROOF, "/balance", flip)).await], ANVIL, world.head().await).await;
     assert_eq!(result(&wallet, "eth_getBalance", json!([Address::repeat_byte(7)])).await, "0x0");
+    assert_eq!(result(&wallet, PROOF, json!([Address::repeat_byte(7), []])).await["balance"], "0x0");
 }

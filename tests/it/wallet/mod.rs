@@ -6,8 +6,11 @@ mod command;
 mod history;
 mod honest;
 mod http;
+mod libraries;
 mod lies;
 mod mainnet;
+mod optimistic;
+mod watching;
 
 use std::sync::Arc;
 
@@ -18,7 +21,7 @@ use alloy::{
     signers::SignerSync,
 };
 use axum::{Json, Router, routing::post};
-use popos::wallet::{self, Chain, Finalized};
+use popos::wallet::{self, Chain, Heads};
 use popos_core::units::Timestamp;
 use popos_runtime::net::{Endpoint, Rpc};
 use serde_json::{Value, json};
@@ -42,8 +45,12 @@ fn quantity(value: &Value) -> u64 {
 
 /// The whole JSON-RPC reply.
 async fn exchange(url: &str, method: &str, params: &Value) -> Value {
+    exchange_with(&Endpoint::new(url).unwrap(), method, params).await
+}
+
+async fn exchange_with(endpoint: &Endpoint, method: &str, params: &Value) -> Value {
     let request = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params});
-    let reply = Endpoint::new(url).unwrap().post_json(request.to_string().into()).await.unwrap();
+    let reply = endpoint.post_json(request.to_string().into()).await.unwrap();
     serde_json::from_slice(&reply.body).unwrap()
 }
 
@@ -65,12 +72,18 @@ async fn listen() -> (TcpListener, String) {
     (listener, url)
 }
 
-fn fresh(block_hash: B256) -> Finalized {
-    Finalized { block_hash, fresh_until: Timestamp(u64::MAX) }
+fn fresh(block_hash: B256) -> Heads {
+    Heads::new(
+        &popos_core::source::Header {
+            execution_block_hash: block_hash,
+            ..popos_core::source::Header::default()
+        },
+        Timestamp(u64::MAX),
+    )
 }
 
 /// Starts the server. Returns its URL, and the means to move its finalized block.
-async fn start(upstreams: &[&str], chain: Chain, finalized: B256) -> (String, watch::Sender<Finalized>) {
+async fn start(upstreams: &[&str], chain: Chain, finalized: B256) -> (String, watch::Sender<Heads>) {
     let (listener, url) = listen().await;
     let (sender, receiver) = watch::channel(fresh(finalized));
     tokio::spawn(wallet::serve(listener, Rpc::new(upstreams).unwrap(), chain, receiver));
@@ -79,12 +92,12 @@ async fn start(upstreams: &[&str], chain: Chain, finalized: B256) -> (String, wa
 
 /// An upstream that relays to `behind`, if there is one, a request at a time, and then edits each reply.
 async fn upstream(behind: Option<&str>, edit: impl Fn(&Value, &mut Value) + Send + Sync + 'static) -> String {
-    let (behind, edit) = (behind.map(String::from), Arc::new(edit));
+    let (behind, edit) = (behind.map(|url| Endpoint::new(url).unwrap()), Arc::new(edit));
     let turn = Arc::new(tokio::sync::Mutex::new(()));
     let handle = async move |Json(request): Json<Value>| {
         let _turn = turn.lock().await;
         let mut reply = match &behind {
-            Some(url) => exchange(url, request["method"].as_str().unwrap(), &request["params"]).await,
+            Some(node) => exchange_with(node, request["method"].as_str().unwrap(), &request["params"]).await,
             None => json!({"jsonrpc": "2.0", "id": 1, "result": null}),
         };
         edit(&request, &mut reply);
@@ -153,6 +166,14 @@ impl World {
         world
     }
 
+    /// While anvil mines, it can answer for the last block from the next one's state. So from now on, all requests
+    /// take turns. The result is the URL at which they do not.
+    async fn take_turns(&mut self) -> String {
+        let relay =
+            upstream(Some(&self.anvil.url), |request, reply| reply["id"] = request["id"].clone()).await;
+        std::mem::replace(&mut self.anvil.url, relay)
+    }
+
     /// Mines blocks, and returns the hash of the last.
     async fn mine(&self, blocks: u64) -> B256 {
         result(&self.anvil.url, "anvil_mine", json!([blocks])).await;
@@ -165,7 +186,7 @@ impl World {
     }
 
     /// A server for which anvil's head is final.
-    async fn wallet(&self) -> (String, watch::Sender<Finalized>) {
+    async fn wallet(&self) -> (String, watch::Sender<Heads>) {
         start(&[&self.anvil.url], ANVIL, self.head().await).await
     }
 }

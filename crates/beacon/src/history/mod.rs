@@ -105,6 +105,11 @@ impl BeaconHistory {
         self.keys.contains_key(&period)
     }
 
+    /// The keys of a recent period's committee.
+    pub fn keys(&self, period: u64) -> Option<&Committee> {
+        self.keys.get(&period).map(Arc::as_ref)
+    }
+
     /// Takes a period's keys, if they have the root of its committee.
     pub fn add_keys(&mut self, period: u64, keys: &Committee) -> bool {
         let matches = self.committee(period) == Some(keys.root());

@@ -7,7 +7,9 @@ use std::{
 };
 
 use alloy::primitives::{B256, FixedBytes};
-use popos_beacon::{BeaconHeader, Bootstrap, Genesis, Update, block::BlockLayout, wire};
+use popos_beacon::{
+    BeaconHeader, Bootstrap, Genesis, Update, block::BlockLayout, optimistic::OptimisticUpdate, wire,
+};
 use popos_core::input::lenient::{hex, number};
 use popos_runtime::net::{Endpoint, NetError};
 use reqwest::StatusCode;
@@ -115,6 +117,12 @@ impl BeaconClient {
             Err(error) if says_none_yet(&error) => Ok(None),
             result => result.map(Option::flatten),
         }
+    }
+
+    /// The newest header that the committee has signed. `None` if the node has none.
+    pub async fn optimistic_update(&self) -> Result<Option<OptimisticUpdate>> {
+        let found = self.questions.json("eth/v1/beacon/light_client/optimistic_update").await?;
+        Ok(found.and_then(|mut found| found.pop()))
     }
 
     /// The header of the block with this root, or at this slot.

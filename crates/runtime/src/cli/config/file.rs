@@ -24,6 +24,7 @@ pub const KEYS: &[&str] = &[
     "deliver-to",
     "execution-rpc",
     "gas-ceiling",
+    "head",
     "instant",
     "keystore",
     "log-format",

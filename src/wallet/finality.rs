@@ -1,57 +1,32 @@
-//! The block that every answer is checked against, kept fresh by a light client.
+//! Keeps the finalized block fresh with a light client.
 
 use std::time::Duration;
 
-use alloy::primitives::B256;
 use popos_beacon::light::BeaconCheckpoint;
 use popos_core::{
-    show::show_time,
     source::{Header, SlotClock},
     units::{Slot, Timestamp},
 };
 use tokio::sync::watch;
 use tracing::{info, warn};
 
-use super::error::{Error, Result};
+use super::Heads;
 use crate::client::{Client, Failure, Report, Settings, unix_time};
 
 const POLL: Duration = Duration::from_secs(6);
 
-#[derive(Clone, Copy, Debug)]
-pub struct Finalized {
-    /// Zero before Capella.
-    pub block_hash: B256,
-    /// When the header becomes stale, by the local clock, which unlike a timer runs on while the machine sleeps.
-    pub fresh_until: Timestamp,
-}
-
-impl Finalized {
-    pub fn new(header: &Header, clock: SlotClock, settings: &Settings<BeaconCheckpoint>) -> Self {
-        let left = (Timestamp(clock.time_of(header.slot)) + settings.max_age).since(settings.now());
-        Self { block_hash: header.execution_block_hash, fresh_until: unix_time() + left }
-    }
-
-    pub(super) fn hash(&self) -> Result<B256> {
-        if self.block_hash.is_zero() {
-            return Err(Error::Unverified("no finalized block is known yet; wait for the sync".into()));
-        }
-        if unix_time() > self.fresh_until {
-            let since = show_time(self.fresh_until);
-            return Err(Error::Unverified(format!(
-                "the finalized block has been stale since {since}; check the provers, or raise --max-age"
-            )));
-        }
-        Ok(self.block_hash)
-    }
+/// When a finalized header becomes stale, by the local clock.
+pub fn fresh_until(header: &Header, clock: SlotClock, settings: &Settings<BeaconCheckpoint>) -> Timestamp {
+    unix_time() + (Timestamp(clock.time_of(header.slot)) + settings.max_age).since(settings.now())
 }
 
 /// Syncs again and again, after the one that gave `last`. It outlasts any outage, and ends only on proof that a
 /// committee signed two ways.
-pub async fn follow(
+pub async fn follow_finality(
     mut client: Client<BeaconCheckpoint>,
     mut last: Report<BeaconCheckpoint>,
     clock: SlotClock,
-    finalized: watch::Sender<Finalized>,
+    heads: watch::Sender<Heads>,
 ) -> Failure {
     let mut latest = last.outcome.unwrap_or_default();
     loop {
@@ -66,7 +41,9 @@ pub async fn follow(
                     info!(slot = header.slot, block = %header.execution_block_hash, "finalized");
                 }
                 latest = header;
-                finalized.send_replace(Finalized::new(&header, clock, client.settings()));
+                heads.send_modify(|heads| {
+                    heads.finalize(&header, fresh_until(&header, clock, client.settings()))
+                });
             }
             Ok(header) if header.slot == latest.slot => return Failure::Equivocation(Slot(header.slot)),
             // Only provers that lag have answered.
