@@ -45,32 +45,55 @@ library Accumulator {
     /// @notice Hashes some leaves up to the root, a level at a time. Overwrites `positions` and `nodes`.
     /// @dev Folding the peaks gives the tree in which a level's odd last node moves up unchanged.
     /// @dev No argument is trusted. Every leaf is hashed into the result, so a known root vouches for them all.
-    /// @param positions The leaves' indices, in rising order.
+    /// @param positions The index of each of the `nodes`, in rising order.
     /// @param siblings The nodes that the leaves do not give, from the lowest level up and from left to right.
     /// @return isWhole Whether the leaves and exactly these siblings join in one node.
     function climb(
         uint256[] memory positions,
         bytes32[] memory nodes,
-        uint64 size,
+        uint256 size,
         bytes32[] calldata siblings
     ) internal pure returns (bool isWhole, bytes32 top) {
-        (uint256 count, uint256 used) = (nodes.length, 0);
-        for (uint256 width = size; width > 1; width = (width + 1) / 2) {
-            uint256 parents;
-            for (uint256 i; i < count; ++i) {
-                (uint256 position, bytes32 node) = (positions[i], nodes[i]);
-                if (i + 1 < count && positions[i + 1] == (position ^ 1)) {
-                    node = Hashes.commutativeKeccak256(node, nodes[++i]);
-                } else if ((position ^ 1) < width) {
-                    if (used == siblings.length) return (false, 0);
-                    node = Hashes.commutativeKeccak256(node, siblings[used++]);
-                }
-                (positions[parents], nodes[parents]) = (position / 2, node);
-                ++parents;
+        // In Solidity, the checks on each access to an array would take a twentieth of a batch's gas.
+        assembly ("memory-safe") {
+            function pair(a, b) -> hash {
+                let placeOfA := shl(5, gt(a, b))
+                mstore(placeOfA, a)
+                mstore(xor(placeOfA, 32), b)
+                hash := keccak256(0, 64)
             }
-            count = parents;
+
+            // A level's nodes lie from `first` to `end`, and each one's position lies `gap` further on.
+            let first := add(nodes, 32)
+            let end := add(first, shl(5, mload(nodes)))
+            let gap := sub(positions, nodes)
+            let sibling := siblings.offset
+            for { let width := size } gt(width, 1) { width := shr(1, add(width, 1)) } {
+                let parent := first
+                for { let next := first } lt(next, end) { parent := add(parent, 32) } {
+                    let node := mload(next)
+                    let partner := xor(mload(add(next, gap)), 1)
+                    next := add(next, 32)
+                    switch and(lt(next, end), eq(mload(add(next, gap)), partner))
+                    case 1 {
+                        node := pair(node, mload(next))
+                        next := add(next, 32)
+                    }
+                    default {
+                        if lt(partner, width) {
+                            node := pair(node, calldataload(sibling))
+                            sibling := add(sibling, 32)
+                        }
+                    }
+                    mstore(parent, node)
+                    mstore(add(parent, gap), shr(1, partner))
+                }
+                end := parent
+            }
+
+            let isOneNode := eq(end, add(first, 32))
+            isWhole := and(isOneNode, eq(sibling, add(siblings.offset, shl(5, siblings.length))))
+            if isWhole { top := mload(first) }
         }
-        if (count != 1 || used != siblings.length) return (false, 0);
-        return (true, nodes[0]);
     }
 }

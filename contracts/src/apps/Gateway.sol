@@ -2,8 +2,10 @@
 pragma solidity ^0.8.28;
 
 import {IERC7786Recipient} from "@openzeppelin/contracts/interfaces/draft-IERC7786.sol";
+import {Bytes} from "@openzeppelin/contracts/utils/Bytes.sol";
 import {MerkleProof} from "@openzeppelin/contracts/utils/cryptography/MerkleProof.sol";
 import {InteroperableAddress} from "@openzeppelin/contracts/utils/draft-InteroperableAddress.sol";
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 
 import {Accumulator} from "./Accumulator.sol";
 import {IChecker} from "./IChecker.sol";
@@ -15,11 +17,16 @@ import {Sponsorships} from "./Sponsorships.sol";
 contract Gateway is Sending, Sponsorships {
     /// @dev More than it takes to copy the longest message into a call, and to make that call.
     uint256 private constant CALL_OVERHEAD = 20_000;
+    bytes32 private constant RECEIPT = IERC7786Recipient.receiveMessage.selector;
 
     IChecker private immutable CHECKER;
     address private immutable REMOTE;
     /// @dev Names both chains and both gateways, in the direction of travel.
     bytes32 private immutable INBOUND;
+    /// @dev What comes before the address in the ERC-7930 form of a remote account, after so many bytes of padding.
+    /// Working it out for each message would take a tenth of a batch's gas.
+    bytes32 private immutable SENDER_PREFIX;
+    uint256 private immutable SENDER_PADDING;
 
     Outbox private _inbox;
     /// @dev Every root is kept, so that no delivery in flight is undone by a newer one.
@@ -31,6 +38,11 @@ contract Gateway is Sending, Sponsorships {
     {
         (CHECKER, REMOTE) = (checker, remote);
         INBOUND = keccak256(abi.encode(remoteChain, remote, block.chainid, address(this)));
+
+        bytes memory account = InteroperableAddress.formatEvmV1(SafeCast.toUint64(remoteChain), address(0));
+        SENDER_PADDING = 32 - (account.length - 20);
+        // forge-lint: disable-next-line(unsafe-typecast)
+        SENDER_PREFIX = bytes32(account) >> (8 * SENDER_PADDING);
     }
 
     function proveOutbox(Outbox calldata sent, bytes calldata proof) external {
@@ -53,7 +65,8 @@ contract Gateway is Sending, Sponsorships {
     }
 
     function deliverBatch(Batch calldata batch) external returns (uint256[] memory gasUsed) {
-        uint256 count = batch.messages.length;
+        (Message[] calldata messages, uint256 gasEach) = (batch.messages, batch.gasEach);
+        uint256 count = messages.length;
         bool isSponsored = batch.sponsorships.length != 0;
         require(!isSponsored || batch.sponsorships.length == count, MalformedBatch());
         bytes32[] memory ids = _provenIds(batch);
@@ -62,15 +75,16 @@ contract Gateway is Sending, Sponsorships {
         bool[] memory hasFailed = new bool[](count);
         bool hasTriedAny;
         for (uint256 i; i < count; ++i) {
-            Message calldata message = batch.messages[i];
+            Message calldata message = messages[i];
             if (_isDelivered(message.index)) continue;
             hasTriedAny = true;
             _flipDelivered(message.index);
-            gasUsed[i] = _tryHandOver(message, ids[i], batch.gasEach);
-            if (gasUsed[i] == 0) hasFailed[i] = true;
+            uint256 used = _tryHandOver(message, ids[i], gasEach);
+            gasUsed[i] = used;
+            if (used == 0) hasFailed[i] = true;
             else if (isSponsored) _repay(batch.sponsorships[i], message);
         }
-        require(hasTriedAny, AlreadyDelivered(batch.messages[0].index));
+        require(hasTriedAny, AlreadyDelivered(messages[0].index));
 
         // Failures are unmarked last. Otherwise one could empty a word, and make the next message pay to fill it.
         for (uint256 i; i < count; ++i) {
@@ -121,22 +135,24 @@ contract Gateway is Sending, Sponsorships {
     function _handOver(Message calldata message, bytes32 id) private {
         emit Delivered(message.index, id);
 
-        bytes memory sender = InteroperableAddress.formatEvmV1(REMOTE_CHAIN, message.sender);
+        bytes memory sender = Bytes.splice(abi.encodePacked(SENDER_PREFIX, message.sender), SENDER_PADDING);
         (bool success, bytes memory reply) = message.recipient
             .call(abi.encodeCall(IERC7786Recipient.receiveMessage, (id, sender, message.payload)));
         // Exactly one word, so that a contract which echoes its input does not pass for a recipient.
-        bytes32 receipt = keccak256(abi.encode(IERC7786Recipient.receiveMessage.selector));
-        require(success && keccak256(reply) == receipt, RecipientFailed(reply));
+        require(
+            success && reply.length == 32 && abi.decode(reply, (bytes32)) == RECEIPT, RecipientFailed(reply)
+        );
     }
 
     function _provenIds(Batch calldata batch) private view returns (bytes32[] memory ids) {
-        uint256 count = batch.messages.length;
+        Message[] calldata messages = batch.messages;
+        uint256 count = messages.length;
         ids = new bytes32[](count);
         (uint256[] memory positions, bytes32[] memory leaves) = (new uint256[](count), new bytes32[](count));
         for (uint256 i; i < count; ++i) {
-            Message calldata message = batch.messages[i];
-            ids[i] = _inboundId(message);
-            (positions[i], leaves[i]) = (message.index, ids[i]);
+            Message calldata message = messages[i];
+            bytes32 id = _inboundId(message);
+            (ids[i], positions[i], leaves[i]) = (id, message.index, id);
         }
         (bool isWhole, bytes32 root) = Accumulator.climb(positions, leaves, batch.size, batch.siblings);
         require(isWhole, MalformedBatch());

@@ -73,11 +73,24 @@ abstract contract Sending is IGateway {
         require(to != address(0) && keccak256(recipient) == keccak256(canonical), WrongRecipient(recipient));
     }
 
+    /// @return id `keccak256(abi.encode(direction, index, sender, recipient, keccak256(payload)))`.
+    /// @dev Solidity would allocate memory for each of the two hashes, which adds up over a batch.
     function _idOf(bytes32 direction, uint64 index, address sender, address recipient, bytes calldata payload)
         internal
         pure
-        returns (bytes32)
+        returns (bytes32 id)
     {
-        return keccak256(abi.encode(direction, index, sender, recipient, keccak256(payload)));
+        // Widening clears the upper bits, which assembly could otherwise find dirty.
+        (uint256 place, uint256 from, uint256 to) = (index, uint160(sender), uint160(recipient));
+        assembly ("memory-safe") {
+            let free := mload(0x40)
+            calldatacopy(free, payload.offset, payload.length)
+            mstore(add(free, 128), keccak256(free, payload.length))
+            mstore(free, direction)
+            mstore(add(free, 32), place)
+            mstore(add(free, 64), from)
+            mstore(add(free, 96), to)
+            id := keccak256(free, 160)
+        }
     }
 }

@@ -109,6 +109,31 @@ contract BatchesTest is Gateways {
         }
     }
 
+    /// @dev The forgery takes any index and any place in a true batch, under any size and number of siblings.
+    function testFuzz_NoForgeryPassesWithAnyShapeOfProof(
+        uint8 chosen,
+        uint8 place,
+        uint8 index,
+        uint8 size,
+        uint8 extra
+    ) public {
+        Batch memory batch = _batch(bound(chosen, 1, 7), 3);
+        Message[] memory messages = new Message[](batch.messages.length + 1);
+        uint256 forged = place % messages.length;
+        for (uint256 i; i < batch.messages.length; ++i) {
+            messages[i < forged ? i : i + 1] = batch.messages[i];
+        }
+        messages[forged] = Message(index % 8, SENDER, address(polite), "forged");
+        bytes32[] memory siblings = new bytes32[](batch.siblings.length + extra % 3);
+        for (uint256 i; i < batch.siblings.length; ++i) {
+            siblings[i] = batch.siblings[i];
+        }
+        (batch.messages, batch.siblings, batch.size) = (messages, siblings, size % 9);
+
+        (bool success,) = address(AWAY_GATEWAY).call(abi.encodeCall(IGateway.deliverBatch, (batch)));
+        vm.assertFalse(success);
+    }
+
     function test_AMessageCannotRideBesideAWholeProof() public {
         Batch memory batch = _batch(7, 3);
         batch.messages = new Message[](4);
