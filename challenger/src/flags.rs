@@ -25,7 +25,7 @@ pub struct Flags {
     /// Need no key and send nothing: only report what is false
     #[arg(long, env = "POPOS_WATCH_ONLY", value_parser = BoolishValueParser::new())]
     watch_only: bool,
-    /// How long before a window ends to stop whatever is not known to be true [default: a quarter of it]
+    /// How long before a window ends to stop whatever is not known to be true [default: a quarter of the window]
     #[arg(long, env = "POPOS_MARGIN", value_name = "DURATION", value_parser = input::seconds)]
     margin: Option<Seconds>,
     /// A Beacon API URL that you run yourself, trusted for a block's execution hash if no source can prove it

@@ -43,7 +43,7 @@ struct Popos {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Try your endpoints, sources and account for all that the bots need, and say how to mend each lack
+    /// Try your endpoints, sources and account for all that the bots need, and say how to mend what is missing
     Doctor(doctor::Args),
     /// Deploy a bridge that starts from a checkpoint
     Deploy(deploy::Args),
@@ -66,7 +66,7 @@ enum Command {
     Explorer(explorer::Args),
     /// Lie to a bridge, flood it, or harass its relayers, to see that your bots answer
     Drill(drill::Args),
-    /// Stake one bond to hold every pending claim until it is proven
+    /// Stake one bond to hold each claim in its window until it is proven, unless it has two or more new periods
     Alarm(money::Alarm),
     /// Collect what a bridge and its gateway owe your account
     Withdraw(money::Withdraw),

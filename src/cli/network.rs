@@ -17,7 +17,7 @@ pub struct NetworkName {
 pub struct Start {
     #[command(flatten)]
     network: NetworkName,
-    /// What you trust. It must be the checkpoint that the provers were given
+    /// The block from which trust starts. A light client needs the same one as its provers
     #[arg(long, env = "POPOS_CHECKPOINT", value_name = "ID")]
     pub checkpoint: CheckpointId,
 }

@@ -22,7 +22,7 @@ use tracing::warn;
 pub enum Command {
     /// Propose the network's next fork that the table lacks. It counts once the timelock has passed
     Propose {
-        /// mainnet, sepolia, hoodi, or the path of a config.yaml that schedules the fork
+        /// mainnet, sepolia, hoodi, gnosis, or the path of a config.yaml that schedules the fork
         #[arg(long, env = "POPOS_NETWORK", value_name = "NAME|CONFIG.yaml")]
         network: String,
         #[command(flatten)]

@@ -1,12 +1,13 @@
 //! HTTP: who may ask, how much, and who may open a WebSocket.
 
-use std::{io, net::IpAddr, sync::Arc, time::Duration};
+use popos_runtime::net::names_loopback;
+use std::{io, sync::Arc, time::Duration};
 
 use axum::{
     Router,
     body::to_bytes,
     extract::{Request, State, WebSocketUpgrade},
-    http::{HeaderMap, StatusCode, header, uri::Authority},
+    http::{HeaderMap, StatusCode, header},
     middleware::{Next, from_fn_with_state},
     response::{IntoResponse, Response},
     routing::post,
@@ -113,13 +114,6 @@ fn is_json(headers: &HeaderMap) -> bool {
     let media_type =
         headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()?.split(';').next());
     media_type.is_some_and(|name| name.trim().eq_ignore_ascii_case("application/json"))
-}
-
-fn names_loopback(host: &str) -> bool {
-    host.parse::<Authority>().is_ok_and(|authority| {
-        let name = authority.host().trim_matches(['[', ']']);
-        name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
-    })
 }
 
 fn refuse(status: StatusCode, why: &str) -> Response {

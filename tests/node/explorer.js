@@ -56,7 +56,7 @@ async function disputes() {
   await clock.filter({ hasNotText: before }).waitFor();
 
   await picture("desktop");
-  await picture("explorer", { fullPage: true, clip: { x: 0, y: 0, width: 1200, height: 1090 } });
+  await picture("explorer", { fullPage: true, clip: { x: 0, y: 0, width: 1200, height: 975 } });
   await page.emulateMedia({ colorScheme: "dark" });
   await picture("dark");
   await page.emulateMedia({ colorScheme: "light" });

@@ -10,7 +10,7 @@ use popos_apps::messages::{
     Outbox,
     accumulator::Tail,
     backlog::Entry,
-    packer::{MAX_BATCH_BYTES, Parcel, batch_bytes, carriage_gas},
+    packer::{MAX_BATCH_BYTES, Parcel, batch_bytes, gas_in_batch},
     sponsors::Offer,
 };
 use popos_core::units::{Seconds, Timestamp};
@@ -53,7 +53,7 @@ impl Queue {
         let mut queue = Self { tail, paid, unpaid, unproven_surplus: None, outbox, made_at: now };
         for (entry, offer) in waiting {
             let paid_gas = offer.filter(|offer| offer.is_firm).map_or(0, |offer| gas_for(offer.price));
-            let surplus = paid_gas.checked_sub(carriage_gas(entry.payload_bytes));
+            let surplus = paid_gas.checked_sub(gas_in_batch(entry.payload_bytes, 0));
             if entry.index >= queue.tail.size() {
                 let sum = queue.unproven_surplus.get_or_insert(0);
                 *sum = sum.saturating_add(surplus.unwrap_or_default());

@@ -20,10 +20,6 @@ use super::{Batch, Gateway, Inbound, MAX_GAS, Message, accumulator::Tail, sponso
 pub const MAX_BATCH_BYTES: usize = 90_000;
 /// What a single delivery spends before it calls its recipient: the cost of a transaction, and of marking it.
 const BASE_GAS: u64 = 26_000;
-/// What a byte that is not zero costs in a transaction that does little else (EIP-7623).
-const GAS_PER_BYTE: u64 = 40;
-/// About what a batch spends on a message beside its payload and its recipient.
-const GAS_PER_MESSAGE: u64 = 4_000;
 /// What a batch spends on a message that fails, beyond the gas that the message may use.
 const FAILURE_GAS: u64 = 4_000;
 /// Messages of up to this gas count as equally light.
@@ -67,9 +63,11 @@ pub fn batch_bytes(payload_bytes: usize) -> usize {
     7 * 32 + payload_bytes.next_multiple_of(32)
 }
 
-/// About what a message's bytes and bookkeeping cost in a batch.
-pub fn carriage_gas(payload_bytes: usize) -> u64 {
-    GAS_PER_MESSAGE + GAS_PER_BYTE * payload_bytes as u64
+/// About what a sponsored message adds to the gas of a batch, if its delivery takes so much.
+pub fn gas_in_batch(payload_bytes: usize, delivery_gas: u64) -> u64 {
+    // A transaction pays for its work and its bytes, or else a floor on its bytes alone (EIP-7623).
+    let bytes = payload_bytes as u64;
+    (9_000 + 16 * bytes).saturating_add(delivery_gas).max(4_000 + 40 * bytes)
 }
 
 impl Parcel {
@@ -98,7 +96,7 @@ impl Parcel {
 
     /// About what it adds to the gas of a batch.
     pub fn gas(&self) -> u64 {
-        carriage_gas(self.message.payload.len()).saturating_add(self.batch_gas.unwrap_or_default())
+        gas_in_batch(self.message.payload.len(), self.batch_gas.unwrap_or_default())
     }
 }
 
