@@ -282,11 +282,14 @@ fn transaction(transaction: Checker::Transaction) -> Value {
 }
 
 fn receipt(receipt: Checker::Receipt) -> Value {
-    let log = |log: &Checker::Log| json!({"address": log.emitter, "topics": log.topics, "data": log.data});
     json!({
         "type": receipt.kind,
         "outcome": (["unrecorded", "reverted", "succeeded"].get(usize::from(receipt.outcome))),
         "cumulative_gas_used": receipt.cumulativeGasUsed.saturating_to::<u64>(),
         "logs": receipt.logs.iter().map(log).collect::<Vec<_>>(),
     })
+}
+
+fn log(log: &Checker::Log) -> Value {
+    json!({"address": log.emitter, "topics": log.topics, "data": log.data})
 }

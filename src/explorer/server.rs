@@ -95,11 +95,13 @@ async fn guard(State(is_on_loopback): State<bool>, request: Request, next: Next)
 async fn state(State(explorer): State<Arc<Explorer>>, headers: HeaderMap) -> Response {
     let published = explorer.published.borrow().clone();
     let tag = format!("\"{}\"", published.version);
-    if headers.get(header::IF_NONE_MATCH).is_some_and(|known| *known == *tag) {
-        return (StatusCode::NOT_MODIFIED, [(header::ETAG, tag)]).into_response();
+    let is_known = headers.get(header::IF_NONE_MATCH).is_some_and(|known| *known == *tag);
+    // The block's age is no part of the JSON, which would otherwise change with every request.
+    let about = [("etag", tag), ("popos-block-age", published.block_seen_at.elapsed().as_secs().to_string())];
+    if is_known {
+        return (StatusCode::NOT_MODIFIED, about).into_response();
     }
-    ([(header::ETAG, tag), (header::CONTENT_TYPE, "application/json".into())], published.json.0.clone())
-        .into_response()
+    (about, [(header::CONTENT_TYPE, "application/json")], published.json.0.clone()).into_response()
 }
 
 /// A lookup that fails is an answer for the visitor, and so has the status 200.

@@ -3,7 +3,7 @@
 use std::{
     collections::{BTreeMap, HashMap},
     sync::Arc,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use alloy::primitives::{B256, Bytes, keccak256};
@@ -16,10 +16,13 @@ use popos_core::{
     units::Timestamp,
 };
 use popos_runtime::{
-    bot::SourceChain,
+    bot::{SourceChain, staleness},
     destination::{Head, Reader, View},
 };
-use tokio::{sync::watch, time::sleep};
+use tokio::{
+    sync::watch,
+    time::{sleep, timeout},
+};
 use tracing::warn;
 
 use super::{
@@ -30,12 +33,16 @@ use super::{
 use crate::status::Status;
 
 const SHOWN_SLASHINGS: usize = 20;
+/// A pass that takes longer is cut short, and the page says so. The next goes on from what has been read.
+const LONGEST_PASS: Duration = Duration::from_secs(90);
 
 /// What the server answers from.
 pub struct Published {
     /// A [`Page`], and its hash.
     pub json: Bytes,
     pub version: B256,
+    /// When the block of the reading was first seen.
+    pub block_seen_at: Instant,
     pub reading: Option<Arc<(Snapshot, View)>>,
 }
 
@@ -45,6 +52,7 @@ pub struct Watcher {
     poll: Duration,
     page: Page,
     reading: Option<Arc<(Snapshot, View)>>,
+    block_seen_at: Instant,
     scanner: Scanner,
     /// The times of the slashings that are shown, by transaction.
     times: HashMap<B256, Timestamp>,
@@ -68,13 +76,14 @@ impl Watcher {
         let setting = Setting { source_chain, hash_names, coin, has_source: source.is_some(), has_messages };
         let page = Page { setting, problems: Vec::new(), bridge: None };
         Ok(Self {
-            published: watch::Sender::new(publication(&page, None)?),
+            published: watch::Sender::new(publication(&page, None, Instant::now())?),
             scanner: Scanner::new(reader.file.address),
             reader,
             source,
             poll,
             page,
             reading: None,
+            block_seen_at: Instant::now(),
             times: HashMap::new(),
         })
     }
@@ -86,32 +95,51 @@ impl Watcher {
     /// Ends only if the settings prove wrong at the first reading. Any later fault is shown on the page.
     pub async fn run(mut self) -> Result<()> {
         loop {
-            let is_first = self.reading.is_none();
-            let problems = match self.reader.read().await {
-                Ok((snapshot, view)) => {
-                    if let Some(source) = self.source.as_ref().filter(|_| is_first) {
-                        source.check_network(snapshot.verifier.network).await?;
-                    }
-                    self.show(snapshot, view).await
-                }
-                Err(error) if is_first && !error.is_outage() => return Err(error.into()),
-                Err(error) => {
-                    vec![format!("The bridge cannot be read, so this page may be out of date: {error:#}")]
-                }
+            let problems = match timeout(LONGEST_PASS, self.pass()).await {
+                Ok(problems) => problems?,
+                Err(_) => vec!["The endpoints are slow, so this page may be out of date.".into()],
             };
             problems.iter().filter(|new| !self.page.problems.contains(new)).for_each(|new| warn!("{new}"));
             self.page.problems = problems;
-            self.published.send_replace(publication(&self.page, self.reading.clone())?);
+            self.published.send_replace(publication(&self.page, self.reading.clone(), self.block_seen_at)?);
             sleep(self.poll).await;
+        }
+    }
+
+    /// Reads the bridge once, and returns the problems.
+    async fn pass(&mut self) -> Result<Vec<String>> {
+        let is_first = self.reading.is_none();
+        match self.reader.read().await {
+            Ok((snapshot, view)) => {
+                if let Some(source) = self.source.as_ref().filter(|_| is_first) {
+                    source.check_network(snapshot.verifier.network).await?;
+                }
+                Ok(self.show(snapshot, view).await)
+            }
+            Err(error) if is_first && !error.is_outage() => Err(error.into()),
+            Err(error) => {
+                Ok(vec![format!("The bridge cannot be read, so this page may be out of date: {error:#}")])
+            }
         }
     }
 
     /// Puts a reading on the page, and returns what is missing from it.
     async fn show(&mut self, snapshot: Snapshot, view: View) -> Vec<String> {
-        let (mut problems, mut verdicts) = (Vec::new(), BTreeMap::new());
-        if let Some(source) = &mut self.source {
-            let news = source.catch_up(&[&snapshot], self.poll);
-            problems.extend(news.problems.iter().map(|error| format!("Verdicts may be missing: {error:#}")));
+        if self.reading.as_deref().is_none_or(|(_, last)| last.head.hash != view.head.hash) {
+            self.block_seen_at = Instant::now();
+        }
+        let news = self.source.as_mut().map(|source| source.catch_up(&[&snapshot], self.poll));
+        let finality = news.as_ref().and_then(|news| news.history.latest_finality());
+        let (idle, is_informed) =
+            (self.block_seen_at.elapsed().into(), news.as_ref().is_some_and(|news| news.is_informed));
+        let stale = staleness(&snapshot, (&view, idle), finality, is_informed);
+        let mut problems =
+            Vec::from_iter(stale.iter().map(|sign| format!("This page may be out of date: {sign}")));
+
+        let mut verdicts = BTreeMap::new();
+        if let Some(news) = news {
+            let faults = news.problems.iter().map(|error| format!("{error:#}")).chain(news.health_problem);
+            problems.extend(faults.map(|fault| format!("Verdicts may be missing: {fault}")));
             verdicts = page::verdict_names(judge_all(&snapshot, &*news.history));
             if news.history.judge_header(&snapshot.accepted.header) == Verdict::False {
                 problems
@@ -157,7 +185,11 @@ impl Watcher {
     }
 }
 
-fn publication(page: &Page, reading: Option<Arc<(Snapshot, View)>>) -> Result<Arc<Published>> {
+fn publication(
+    page: &Page,
+    reading: Option<Arc<(Snapshot, View)>>,
+    block_seen_at: Instant,
+) -> Result<Arc<Published>> {
     let json = Bytes::from(serde_json::to_vec(page)?);
-    Ok(Arc::new(Published { version: keccak256(&json), json, reading }))
+    Ok(Arc::new(Published { version: keccak256(&json), json, block_seen_at, reading }))
 }

@@ -48,7 +48,8 @@ pub fn head_router(sources: Vec<Source>, history: watch::Receiver<Arc<BeaconHist
 }
 
 async fn answer(State(server): State<Arc<HeadServer>>) -> Response {
-    match server.head().await {
+    // A task of its own, so that a client which hangs up cannot cancel the refresh that others wait for.
+    match tokio::spawn(async move { server.head().await }).await.ok().flatten() {
         Some(head) => ([(header::CONTENT_TYPE, MEDIA_TYPE)], head.as_ssz_bytes()).into_response(),
         None => (StatusCode::NOT_FOUND, NO_HEAD).into_response(),
     }
@@ -61,8 +62,6 @@ impl HeadServer {
             return newest.head.clone();
         }
 
-        // Noted first too, since this future is dropped if the client hangs up.
-        newest.asked_at = Some(Instant::now());
         let known_slot = newest.head.as_ref().map_or(0, |head| head.attested.slot);
         let nodes = self.sources.iter().filter_map(Source::node);
         let asked = nodes.filter(|node| node.question_rest_left().is_zero()).map(async |node| {

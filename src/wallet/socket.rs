@@ -48,6 +48,8 @@ pub async fn serve(socket: WebSocket, service: Service) -> Result<()> {
             }
             () = sleep_until(ping_at) => {
                 session.socket.send(Message::Ping(Default::default())).await?;
+                // The heads do not change when they grow stale, so nothing else would notice.
+                session.notify().await?;
                 ping_at = Instant::now() + PING_EVERY;
             }
         }

@@ -39,6 +39,8 @@ use crate::client::unix_time;
 
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 const MAX_FETCHES: usize = 2048;
+/// How long one of several endpoints has for a reply, so that the next gets its turn within the request.
+const ENDPOINT_TIME: Duration = Duration::from_secs(15);
 /// What each call of a request adds to [`MAX_FETCHES`].
 const FETCHES_PER_CALL: usize = 8;
 const MAX_PROOF_KEYS: usize = 1024;
@@ -97,8 +99,16 @@ impl View {
             )));
         }
         let mut failure = String::new();
+        let patience = if self.upstream.endpoints().len() > 1 { ENDPOINT_TIME } else { Duration::MAX };
         for endpoint in self.wait(self.upstream.ready())? {
-            failure = match self.wait(endpoint.call::<Option<R>>(method, &params))? {
+            let asked =
+                async { tokio::time::timeout(patience, endpoint.call::<Option<R>>(method, &params)).await };
+            let Ok(reply) = self.wait(asked)? else {
+                endpoint.blame();
+                failure = format!("{endpoint} is too slow with {method}");
+                continue;
+            };
+            failure = match reply {
                 Ok(Some(reply)) => match verify(reply) {
                     Ok(value) => return Ok(value),
                     Err(fault) => {

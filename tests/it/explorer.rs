@@ -136,6 +136,15 @@ async fn the_server_needs_no_source_copes_with_narrow_logs_and_answers_only_read
     assert_eq!(client.get(&state).header("host", "rebound.example").send().await.unwrap().status(), 403);
     assert_eq!(client.post(&state).send().await.unwrap().status(), 405);
 
+    // The source chain goes on, and the endpoint does not.
+    let (_judging, url) = start(&mut rig.command(0, "popos explorer")).await;
+    rig.feed.chain().unwrap().advance(rig.anvil.now().await.unwrap() + 2 * HOUR, None);
+    eventually("a warning", async || {
+        let page = client.get(format!("{url}/state")).send().await.ok()?.text().await.ok()?;
+        page.contains("This page may be out of date: the latest block").then_some(())
+    })
+    .await;
+
     let other_chain = crate::support::anvil::start(&["--chain-id", "5"]).await;
     let error =
         refusal(&mut rig.command(0, &format!("popos explorer --listen 0 --rpc {}", other_chain.url))).await;

@@ -17,6 +17,8 @@ import {Sponsorships} from "./Sponsorships.sol";
 contract Gateway is Sending, Sponsorships {
     /// @dev More than it takes to copy the longest message into a call, and to make that call.
     uint256 private constant CALL_OVERHEAD = 20_000;
+    /// @dev No place in a batch.
+    uint256 private constant NONE = type(uint256).max;
     bytes32 private constant RECEIPT = IERC7786Recipient.receiveMessage.selector;
 
     IChecker private immutable CHECKER;
@@ -72,24 +74,24 @@ contract Gateway is Sending, Sponsorships {
         bytes32[] memory ids = _provenIds(batch);
 
         gasUsed = new uint256[](count);
-        bool[] memory hasFailed = new bool[](count);
         bool hasTriedAny;
+        // A failed message is unmarked only once the next is marked. Otherwise it could empty a word of `delivered`,
+        // and make the next message pay to fill that again.
+        uint256 failed = NONE;
         for (uint256 i; i < count; ++i) {
             Message calldata message = messages[i];
             if (_isDelivered(message.index)) continue;
             hasTriedAny = true;
             _flipDelivered(message.index);
+            if (failed != NONE) _flipDelivered(messages[failed].index);
+
             uint256 used = _tryHandOver(message, ids[i], gasEach);
             gasUsed[i] = used;
-            if (used == 0) hasFailed[i] = true;
-            else if (isSponsored) _repay(batch.sponsorships[i], message);
+            failed = used == 0 ? i : NONE;
+            if (used != 0 && isSponsored) _repay(batch.sponsorships[i], message);
         }
+        if (failed != NONE) _flipDelivered(messages[failed].index);
         require(hasTriedAny, AlreadyDelivered(messages[0].index));
-
-        // Failures are unmarked last. Otherwise one could empty a word, and make the next message pay to fill it.
-        for (uint256 i; i < count; ++i) {
-            if (hasFailed[i]) _flipDelivered(batch.messages[i].index);
-        }
     }
 
     /// @notice One delivery of a batch. Only this contract may call it.

@@ -57,6 +57,12 @@ contract BatchesTest is Gateways {
         vm.assertLe(AWAY_GATEWAY.deliverBatch(batch)[1], usual + 1000);
     }
 
+    function test_NoRecipientSeesAFailedMessageAsDelivered() public {
+        moody.set(Mood.Revert, "");
+        AWAY_GATEWAY.deliverBatch(_batch(7, 3));
+        vm.assertEq(polite.seenDelivered(), 5);
+    }
+
     function test_AFailureIsAnnounced() public {
         moody.set(Mood.Revert, "");
         Batch memory batch = _batch(2, 3);
@@ -159,7 +165,8 @@ contract BatchesTest is Gateways {
         bytes memory call = abi.encodeWithSignature(
             "handOver((uint64,address,address,bytes),bytes32)", sent[0], _id(sent[0])
         );
-        (, bytes memory reply) = address(AWAY_GATEWAY).call(call);
+        (bool success, bytes memory reply) = address(AWAY_GATEWAY).call(call);
+        vm.assertFalse(success);
         vm.assertEq(reply, abi.encodeWithSelector(IGateway.NotTheGateway.selector, address(this)));
     }
 

@@ -35,6 +35,8 @@ contract MoodyRecipient is IERC7786Recipient {
     uint256 public total;
     mapping(bytes32 id => uint256) public times;
     mapping(bytes32 id => bytes32) public contents;
+    /// @notice The first word of `delivered`, as it stood during the last message.
+    uint256 public seenDelivered;
     bytes private _reentry;
 
     /// @param reentry What it calls the gateway with, in the mood `Reenter`.
@@ -48,6 +50,7 @@ contract MoodyRecipient is IERC7786Recipient {
         returns (bytes4)
     {
         ++total;
+        seenDelivered = IGateway(msg.sender).delivered(0);
         ++times[id];
         contents[id] = keccak256(abi.encode(sender, payload));
 

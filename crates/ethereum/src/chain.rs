@@ -185,8 +185,7 @@ impl Following {
         }
         let is_new_slot = lead.now.abs_diff(self.synced_at) >= calendar.length_of(1);
         let history = self.shared.lock().history.clone();
-        let is_contradicted = needs.anchor.0 == self.trusted.0 && needs.anchor != self.trusted;
-        let lacks_anchor = is_contradicted || history.tree().committee(needs.anchor.0.0).is_none();
+        let lacks_anchor = !history.serves(self.trusted, needs.anchor);
         if !is_new_slot && !lacks_anchor && self.needs.as_ref() == Some(&needs) {
             return;
         }

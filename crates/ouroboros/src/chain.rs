@@ -48,9 +48,8 @@ impl<N: Node> OuroborosSource<N> {
     /// The history so far, or a new one if the lead's oldest base is not in it or is not what it was.
     fn take_history(&mut self, lead: &Snapshot) -> Arc<CertifiedHistory> {
         let base @ (leaf, committee) = lead.oldest_base();
-        let is_contradicted = leaf == self.trusted.0 && base != self.trusted;
         match self.history.take() {
-            Some(history) if history.tree().committee(leaf.0).is_some() && !is_contradicted => history,
+            Some(history) if history.serves(self.trusted, base) => history,
             _ => {
                 self.trusted = base;
                 Arc::new(CertifiedHistory::new(lead.first_period, leaf, committee))

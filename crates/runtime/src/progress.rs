@@ -6,6 +6,7 @@ use std::{
 };
 
 use popos_core::show::show_seconds;
+use tokio::{task::JoinSet, time::sleep_until};
 use tracing::info;
 
 /// The first line comes after this time. The gaps then grow with the wait, up to [`LONGEST_GAP`].
@@ -35,11 +36,13 @@ impl Wait {
 
 /// Does some work, and logs now and then what is going on until it ends.
 pub async fn during<T>(doing: impl Display, work: impl Future<Output = T>) -> T {
-    let (mut wait, mut work) = (Wait::begin(), Box::pin(work));
-    loop {
-        match tokio::time::timeout_at(wait.next_line_at.into(), &mut work).await {
-            Ok(result) => return result,
-            Err(_) => wait.tell(&doing),
+    let (doing, mut wait, mut teller) = (doing.to_string(), Wait::begin(), JoinSet::new());
+    // A task of its own speaks even while the work computes. It ends when the set is dropped.
+    teller.spawn(async move {
+        loop {
+            sleep_until(wait.next_line_at.into()).await;
+            wait.tell(&doing);
         }
-    }
+    });
+    Box::pin(work).await
 }

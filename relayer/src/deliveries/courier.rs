@@ -226,9 +226,10 @@ impl Courier {
 
         self.sponsors.refresh(inbound, view).await?;
         let mut offers = self.sponsors.offers(&waiting, now);
-        // A message that only ever fails on chain must not count as paid, or it would use up the overdraft.
+        // A message that only ever fails on chain must not count as paid, or it would use up the overdraft. Its
+        // first failure may be a neighbour's doing, so it gets one more try, alone.
         for (entry, offer) in waiting.iter().zip(&mut offers) {
-            if let Some(offer) = offer.as_mut().filter(|_| self.retries.has_cost_gas(entry.index)) {
+            if let Some(offer) = offer.as_mut().filter(|_| self.retries.failures_on_chain(entry.index) > 1) {
                 offer.is_firm = false;
             }
         }

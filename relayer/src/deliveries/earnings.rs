@@ -30,7 +30,8 @@ pub async fn cost_of(inbound: Inbound, request: &Request, landed: &Landed) -> (u
     }
     let receipt = request.view.endpoint.call::<Receipt>("eth_getTransactionReceipt", [landed.hash]).await;
     let Ok(receipt) = receipt else { return (landed.gas_used, 0) };
-    if receipt.to != Some(inbound.address()) {
+    // The account cancels a delivery with a transaction to itself. Any other is a move on the bridge.
+    if receipt.to != Some(inbound.address()) && receipt.to != Some(request.me) {
         return (0, 0);
     }
     let own_logs = receipt.logs.iter().filter(|log| log.address == inbound.address());

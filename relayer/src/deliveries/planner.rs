@@ -112,7 +112,7 @@ impl Planner<'_> {
 
             self.sift_more(packer, lane).await?;
             if lane.is_paid {
-                underpaid.extend(lane.sifted.extract_if(.., |it| self.request.gas_for(it.pay()) < it.gas()));
+                underpaid.extend(lane.sifted.extract_if(.., |parcel| self.is_underpaid(parcel)));
             }
             if lane.sifted.is_empty() {
                 continue;
@@ -128,7 +128,15 @@ impl Planner<'_> {
             let charge = Charge { limit: delivery.gas_limit(), expected: delivery.gas, repaid };
             let parcels = delivery.take_from(&mut lane.sifted);
             if lane.is_paid && !charge.pays_for_itself() {
-                underpaid.extend(parcels);
+                // Those that are to blame leave the lane. If none is, the batch is too small to cover its own cost.
+                let (to_blame, others): (Vec<_>, Vec<_>) =
+                    parcels.into_iter().partition(|it| self.is_underpaid(it));
+                if to_blame.is_empty() {
+                    underpaid.extend(others);
+                } else {
+                    underpaid.extend(to_blame);
+                    lane.add_sifted(others);
+                }
             } else if !self.add(Planned { tx: delivery.tx, indices: delivery.indices }, charge)? {
                 lane.add_sifted(parcels);
                 break;
@@ -146,9 +154,12 @@ impl Planner<'_> {
 
         let (entries, offers): (Vec<Entry>, Vec<_>) = unread.into_iter().unzip();
         let messages = self.backlog.messages(self.node, &entries).await?;
-        let (parcels, failures) = packer.sift(Parcel::all(messages, offers)).await?;
+        let (mut parcels, failures) = packer.sift(Parcel::all(messages, offers)).await?;
         for (index, why) in failures {
             self.retries.postpone(index, view.head.timestamp, &why);
+        }
+        for parcel in &mut parcels {
+            parcel.is_alone = self.retries.failures_on_chain(parcel.message.index) > 0;
         }
         lane.add_sifted(parcels);
         Ok(())
@@ -186,6 +197,10 @@ impl Planner<'_> {
             self.plan.refused = Some(planned.tx.description);
         }
         Ok(is_allowed)
+    }
+
+    fn is_underpaid(&self, parcel: &Parcel) -> bool {
+        self.request.gas_for(parcel.pay()) < parcel.gas()
     }
 
     fn nonce(&self) -> u64 {

@@ -19,24 +19,27 @@ pub struct Retries(BTreeMap<u64, Retry>);
 struct Retry {
     wait: Seconds,
     due_at: Timestamp,
-    /// Whether it has passed a simulation and then failed on chain, at the relayer's cost.
-    has_cost_gas: bool,
+    /// How often it has passed a simulation and then failed on chain, at the relayer's cost.
+    failures_on_chain: u32,
 }
 
 impl Retries {
     pub fn postpone(&mut self, index: u64, now: Timestamp, why: &str) {
         let wait = self.0.get(&index).map_or(FIRST_WAIT, |last| LONGEST_WAIT.min(2 * last.wait));
-        self.0.insert(index, Retry { wait, due_at: now + wait, has_cost_gas: self.has_cost_gas(index) });
+        self.0.insert(
+            index,
+            Retry { wait, due_at: now + wait, failures_on_chain: self.failures_on_chain(index) },
+        );
         warn!("message {index} is not delivered: {why}; trying again in {}", show_seconds(wait));
     }
 
     pub fn note_failure_on_chain(&mut self, index: u64, now: Timestamp) {
         self.postpone(index, now, "its transaction did not deliver it");
-        self.0.entry(index).and_modify(|retry| retry.has_cost_gas = true);
+        self.0.entry(index).and_modify(|retry| retry.failures_on_chain += 1);
     }
 
-    pub fn has_cost_gas(&self, index: u64) -> bool {
-        self.0.get(&index).is_some_and(|retry| retry.has_cost_gas)
+    pub fn failures_on_chain(&self, index: u64) -> u32 {
+        self.0.get(&index).map_or(0, |retry| retry.failures_on_chain)
     }
 
     pub fn is_due(&self, index: u64, now: Timestamp) -> bool {

@@ -73,9 +73,9 @@ export function meter(left, total, until) {
   return element;
 }
 
-/** @param {number} blockTime */
-export function setClock(blockTime) {
-  if (blockTime !== clock.blockTime) Object.assign(clock, { blockTime, seenAt: performance.now() });
+/** @param {number} blockTime @param {number} age For how many seconds the server has known that block. */
+export function setClock(blockTime, age) {
+  if (blockTime !== clock.blockTime) Object.assign(clock, { blockTime, seenAt: performance.now() - 1000 * age });
 }
 
 /** Brings every age, countdown and bar up to date. */

@@ -15,12 +15,12 @@ const TIMEOUT_MILLIS = 15_000;
 /** @type {{page: Page, version: string | null} | undefined} */
 let known;
 
-/** @param {Page} page */
-function draw({ setting, bridge }) {
+/** @param {Page} page @param {number} blockAge */
+function draw({ setting, bridge }, blockAge) {
   byId("waiting").hidden = bridge !== null;
   byId("bridge").hidden = bridge === null;
   if (!bridge) return;
-  setClock(bridge.status.time);
+  setClock(bridge.status.time, blockAge);
   drawOverview(bridge, setting);
   drawGames(bridge);
   drawClaims(bridge, setting);
@@ -43,7 +43,7 @@ async function poll() {
       await response.arrayBuffer();
     } else {
       known = { page: await response.json(), version };
-      draw(known.page);
+      draw(known.page, Number(response.headers.get("popos-block-age")));
     }
     const { bridge, problems } = known.page;
     showConnection(bridge ? `Block ${number(bridge.block)}` : "Connecting", problems.length === 0, problems);

@@ -79,6 +79,16 @@ async fn burners_that_fill_a_simulation_and_a_choosy_recipient_hold_up_nobody() 
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn messages_that_were_tried_behind_one_that_warmed_their_storage_still_share_a_batch() {
+    let world = World::start(&[]).await;
+    let recipient = world.recipient(0xa1, READS_STORAGE).await;
+    world.twins.send_many(recipient, b"hello", 12).await.unwrap();
+    let log = world.carry("").await;
+    assert!(log.contains("deliver message 0") && log.contains("deliver 11 messages from 1 to 11"), "{log}");
+    assert_eq!(world.undelivered(12).await, [0; 0]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn the_command_delivers_in_batches_and_names_what_it_cannot() {
     let world = World::start(&[]).await;
     let (polite, rude) = (world.recipient(0xa1, ACCEPTS).await, world.recipient(0xa2, REVERTS).await);

@@ -110,11 +110,14 @@ async fn a_recipient_that_demands_spare_gas_is_paid_for_and_one_that_fails_on_ch
     relayer.logs("message 1 is not delivered: its transaction").await;
     eventually("the others", async || (world.undelivered(3).await == [1]).then_some(())).await;
 
+    world.destination().rig.anvil.warp(120).await.unwrap();
+    relayer.logs("did not deliver it; trying again in 2m").await;
+
     // A later message shows that the relayer has looked at the queue again, after the wait for a retry.
     world.send(Address::repeat_byte(0xa3)).await;
     world.twins.warp(FINALITY).await.unwrap();
     until(&world.destination().rig, "a claim", |bridge| bridge.pending().count() == 1).await;
     world.ripen().await;
     relayer.logs("deliver message 3").await;
-    assert_eq!(relayer.log().matches("message 1 is not delivered").count(), 1);
+    assert_eq!(relayer.log().matches("message 1 is not delivered").count(), 2);
 }

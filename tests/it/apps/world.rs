@@ -20,6 +20,8 @@ pub const WINDOW: u64 = 3600;
 pub const ACCEPTS: Bytes = bytes!("60045f5f3760205ff3");
 pub const REVERTS: Bytes = bytes!("5f5ffd");
 pub const BURNS: Bytes = bytes!("fe");
+/// Reads 40 slots and accepts. That takes about 90,000 gas the first time in a transaction, and 6,000 after that.
+pub const READS_STORAGE: Bytes = bytes!("60285b6001900380545080600257" "60045f5f3760205ff3");
 /// Accepts only in a simulation, where gas has no price.
 pub const FAILS_ON_CHAIN: Bytes = bytes!("3a15600657fe5b" "60045f5f3760205ff3");
 /// Accepts, but only if it has more than 200,000 gas, which it does not use.

@@ -171,6 +171,17 @@ async fn an_idle_challenger_is_unhealthy_while_its_signer_does_not_sign() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_signer_that_hangs_does_not_keep_a_bot_with_two_endpoints_from_the_next() {
+    let rig = deployed(1, "").await;
+    let (signer, accounts) = signer(&rig, "1", "31337").await;
+    let silent = Server::start(Router::new().route("/", post(std::future::pending::<()>))).await.unwrap();
+    let endpoints = format!("--rpc {0} --rpc {0}?second", rig.anvil.url);
+    let signers = format!("--signer {} --signer {} --signer-account {}", silent.url, signer.url, accounts[0]);
+    run(&rig, &format!("popos-relayer --once {endpoints} {signers}")).await;
+    assert_eq!(rig.snapshot(0).await.unwrap().claims[0].claimant, accounts[0]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn mistakes_are_named_and_show_no_secret() {
     let rig = deployed(1, "").await;
     let (signer, _) = signer(&rig, "2", "31337").await;

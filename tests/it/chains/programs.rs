@@ -16,7 +16,7 @@ use tempfile::TempDir;
 
 use crate::support::{
     fixtures, provers,
-    rig::{self, Feed, Rig, START, refusal},
+    rig::{self, Feed, Rig, Running, START, refusal},
 };
 
 const DEPLOYER: u8 = 0;
@@ -255,4 +255,28 @@ async fn each_client_finds_each_chains_header_among_liars() {
             assert_eq!(fates, ["lied", "agreed", "lied"], "{} {client}: {report}", feed.network);
         }
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn each_chains_source_names_a_checkpoint_that_works() {
+    let ((_node, sui), (_aggregator, cardano)) = (sui_node(4).await, aggregator(4).await);
+    for feed in [sui, cardano] {
+        let (oldest, rig) = (feed.checkpoint, rig::start(feed, START, &[]).await);
+        rig.run(DEPLOYER, "popos deploy --checkpoint finalized").await.unwrap();
+        assert_ne!(rig.reader(0).unwrap().file.checkpoint, Some(oldest));
+        rig.run(RELAYER, "popos-relayer --once").await.unwrap();
+    }
+
+    let folder = TempDir::new().unwrap();
+    AlgorandChain::new(1, 4).unwrap().record(folder.path()).unwrap();
+    let popos = |line: &str| {
+        let mut command = tokio::process::Command::new(env!("CARGO_BIN_EXE_popos"));
+        command.env_clear().args(line.split(' ')).args(["--network", "algorand"]).kill_on_drop(true);
+        command
+    };
+    let prover =
+        Running::start(popos("prover --listen 0 --checkpoint finalized").arg("--source").arg(folder.path()));
+    let (said, url) = (prover.logs("The checkpoint is ").await, prover.logs("clients on ").await);
+    let sync = format!("sync --checkpoint {} --prover {url}", said.split_once('.').unwrap().0);
+    assert!(popos(&sync).output().await.unwrap().status.success());
 }

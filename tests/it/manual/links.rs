@@ -46,7 +46,8 @@ fn every_link_leads_to_a_file_and_a_heading() {
 #[test]
 fn every_flag_on_a_page_exists() {
     let flags_in = |text: &str| {
-        let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '-');
+        let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '-' && c != '#');
+        // A word with `#` in it is a link's anchor.
         let flags = words
             .filter(|word| word.strip_prefix("--").is_some_and(|name| name.starts_with(char::is_alphabetic)));
         Vec::from_iter(flags.map(String::from))

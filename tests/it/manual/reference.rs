@@ -154,7 +154,7 @@ fn json() -> String {
     }
     text += "\n### `popos prove`\n\nEvery output has `block`. Beside it stands `account`, or a storage slot's `value`, \
              or `index` with `transaction` or `receipt`.\n\n| Object | Fields |\n|---|---|\n";
-    for object in ["block", "account", "transaction", "receipt"] {
+    for object in ["block", "account", "transaction", "receipt", "log"] {
         writeln!(text, "| `{object}` | `{}` |", literal_keys("src/cli/prove.rs", object).join("`, `"))
             .unwrap();
     }

@@ -1,7 +1,7 @@
 //! Turns messages into transactions that deliver them, by simulation.
 //!
 //! Every message of a batch may use the same gas, so a batch's gas limit has room for all of them to burn that.
-//! Then no recipient that turns hostile after the simulation can stop another's message.
+//! Then no recipient that turns hostile after the simulation can take another's gas.
 
 use alloy::{
     primitives::{Address, Bytes, U64, U256, keccak256},
@@ -32,6 +32,8 @@ pub struct Parcel {
     pub offer: Option<Offer>,
     /// What it took in a trial batch. `None` unless it has succeeded in one.
     batch_gas: Option<u64>,
+    /// Whether it gets a transaction of its own.
+    pub is_alone: bool,
 }
 
 /// A message that cannot be delivered now, and why.
@@ -42,8 +44,10 @@ pub struct Delivery {
     /// It has a gas limit.
     pub tx: Tx,
     pub indices: Vec<u64>,
-    /// The node's estimate.
+    /// What it is expected to use.
     pub gas: u64,
+    /// What each message took in the last trial. Empty unless it is a batch.
+    gas_used: Vec<u64>,
     /// What firm offers pay for it.
     pub pay: U256,
 }
@@ -76,7 +80,7 @@ impl Parcel {
         messages
             .into_iter()
             .zip(offers)
-            .map(|(message, offer)| Self { message, offer, batch_gas: None })
+            .map(|(message, offer)| Self { message, offer, batch_gas: None, is_alone: false })
             .collect()
     }
 
@@ -141,7 +145,9 @@ impl Packer<'_> {
             return self.single(first).await;
         }
 
-        let mut chosen = Vec::from_iter(parcels.iter().filter(|it| it.weight() == first.weight()).cloned());
+        let goes_with_first = |it: &&Parcel| !first.is_alone && !it.is_alone && it.weight() == first.weight();
+        let mut chosen =
+            Vec::from_iter([first].into_iter().chain(parcels[1..].iter().filter(goes_with_first)).cloned());
         chosen.truncate(self.count_within_size(&chosen)?);
         // Only a batch can name a sponsor. Without one, a single delivery is cheaper than a batch of one.
         let is_worth_a_batch =
@@ -151,9 +157,16 @@ impl Packer<'_> {
         while is_worth_a_batch(&chosen) {
             let gas_used = self.try_batch(&chosen, gas_each).await?;
             if gas_used[0] == 0 {
-                // Some recipients demand more gas than they use.
-                chosen.truncate(if gas_each == self.most_gas_each() { 0 } else { 1 });
-                gas_each = self.most_gas_each();
+                let most = self.most_gas_each();
+                let alone = self.try_batch(&chosen[..1], most).await?[0];
+                if alone != 0 && with_margin(alone).min(most) > gas_each {
+                    // It was sifted behind a message that had paid for touching the same storage first.
+                    gas_each = with_margin(alone).min(most);
+                } else {
+                    // Some recipients demand more gas than they use.
+                    chosen.truncate(if alone == 0 || gas_each == most { 0 } else { 1 });
+                    gas_each = most;
+                }
             } else if gas_used.len() < chosen.len() || gas_used.contains(&0) {
                 let tried = chosen.into_iter().zip(gas_used);
                 chosen = tried.filter(|(_, gas)| *gas != 0).map(|(parcel, _)| parcel).collect();
@@ -177,7 +190,7 @@ impl Packer<'_> {
         let gas = self.inbound.simulate(self.view, self.deliverer, &call, self.message_gas).await?;
         Ok(gas.map(|gas| {
             let tx = self.tx(&[index], call, with_margin(gas).min(self.message_gas));
-            Delivery { tx, indices: vec![index], gas, pay: U256::ZERO }
+            Delivery { tx, indices: vec![index], gas, gas_used: Vec::new(), pay: U256::ZERO }
         }))
     }
 
@@ -192,7 +205,10 @@ impl Packer<'_> {
             gas_used.iter().rev().skip(1).map(|used| gas_each.saturating_sub(*used) + FAILURE_GAS).sum();
         let indices = indices_of(parcels);
         let tx = self.tx(&indices, call, gas + gas / 16 + could_burn);
-        Ok(Some(Delivery { tx, indices, gas, pay: parcels.iter().map(Parcel::pay).sum() }))
+        let spare = gas_each.saturating_sub(gas_used.last().copied().unwrap_or_default());
+        let gas = gas.saturating_sub(spare).max(calldata_floor(&tx.data));
+        let pay = parcels.iter().map(Parcel::pay).sum();
+        Ok(Some(Delivery { tx, indices, gas, gas_used: gas_used.to_vec(), pay }))
     }
 
     /// The gas that each message takes, or zero if it fails. Only the first so many are tried, if they use up a
@@ -277,9 +293,12 @@ impl Packer<'_> {
 }
 
 impl Delivery {
-    /// Takes its parcels out of these.
+    /// Takes its parcels out of these, each with the gas that it took in the last trial.
     pub fn take_from(&self, parcels: &mut Vec<Parcel>) -> Vec<Parcel> {
-        parcels.extract_if(.., |parcel| self.indices.binary_search(&parcel.message.index).is_ok()).collect()
+        let is_own = |parcel: &mut Parcel| self.indices.binary_search(&parcel.message.index).is_ok();
+        let mut own = Vec::from_iter(parcels.extract_if(.., is_own));
+        own.iter_mut().zip(&self.gas_used).for_each(|(parcel, gas)| parcel.batch_gas = Some(*gas));
+        own
     }
 
     pub fn gas_limit(&self) -> u64 {
@@ -290,6 +309,11 @@ impl Delivery {
 /// A quarter more than was measured.
 pub fn with_margin(gas: u64) -> u64 {
     gas.saturating_add(gas / 4)
+}
+
+/// The least gas of a transaction with this data (EIP-7623).
+fn calldata_floor(data: &[u8]) -> u64 {
+    21_000 + data.iter().map(|byte| if *byte == 0 { 10 } else { 40 }).sum::<u64>()
 }
 
 fn indices_of(parcels: &[Parcel]) -> Vec<u64> {

@@ -127,6 +127,11 @@ impl CertifiedHistory {
         }
     }
 
+    /// Whether [`Self::forget_before`] would forget anything.
+    pub fn has_more_before(&self, slot: Slot) -> bool {
+        self.headers.range(..(slot, None)).nth(1).is_some()
+    }
+
     /// Where slots can be shared: the sequence number of a header that would help to judge one in this slot.
     pub fn missing_sequence(&self, slot: Slot) -> Option<u64> {
         let around = self.around(slot)?;

@@ -74,6 +74,13 @@ pub trait History: Send + Sync {
         Period(self.tree().first_period()) + LeafIndex::last_of(self.tree().size()).0
     }
 
+    /// Whether a history that was started from `trusted` can go on serving a bridge whose oldest base is `base`. It
+    /// cannot if it lacks that leaf, or if the bridge now shows another committee in the leaf that it started from.
+    fn serves(&self, trusted: (LeafIndex, B256), base: (LeafIndex, B256)) -> bool {
+        let is_contradicted = base.0 == trusted.0 && base != trusted;
+        !is_contradicted && self.tree().committee(base.0.0).is_some()
+    }
+
     /// Whether the true tree has this hash at this position.
     fn judge_node(&self, at: Position, hash: B256) -> Verdict {
         Verdict::of(hash, self.tree().node(at))

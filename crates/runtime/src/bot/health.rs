@@ -3,12 +3,14 @@
 use std::time::{Duration, Instant};
 
 use popos_core::{
+    game::Snapshot,
     show::show_seconds,
+    source::Finality,
     units::{Seconds, Timestamp},
 };
 
 use super::{Orders, Situation, pollers::Report};
-use crate::destination::Tx;
+use crate::destination::{Tx, View};
 
 /// For how long an endpoint may show the same block: a quarter of the window, within these bounds.
 const LEAST_IDLE: Seconds = Seconds(30);
@@ -21,10 +23,26 @@ const LONGEST_WAIT_WITHOUT_DEADLINE: Seconds = Seconds(900);
 
 /// What makes the bot unhealthy. Each problem's text stays the same while it lasts, so that it is logged once.
 pub fn problems(situation: &Situation, orders: &Orders, follows_sources: bool) -> Vec<String> {
-    let Situation { snapshot, view, history, balance, .. } = situation;
+    let Situation { snapshot, view, history, balance, idle, is_informed, .. } = situation;
+    let mut health_problems =
+        staleness(snapshot, (view, *idle), history.latest_finality(), follows_sources && *is_informed);
+    if *balance < orders.need {
+        health_problems.push(format!("{} holds less than it needs to play; fund that account", snapshot.me));
+    }
+    health_problems
+}
+
+/// The signs that an endpoint or the sources are behind. `idle` is for how long the view's block has been the latest,
+/// and `is_informed` says that the sources have told all they know.
+pub fn staleness(
+    snapshot: &Snapshot,
+    (view, idle): (&View, Seconds),
+    finality: Option<&Finality>,
+    is_informed: bool,
+) -> Vec<String> {
     let mut health_problems = Vec::new();
     let longest_idle = (snapshot.terms.window / 4).clamp(LEAST_IDLE, LONGEST_IDLE);
-    if situation.idle > longest_idle {
+    if idle > longest_idle {
         health_problems.push(format!(
             "{} has shown no new block for over {}; check that it is in sync",
             view.endpoint,
@@ -33,9 +51,9 @@ pub fn problems(situation: &Situation, orders: &Orders, follows_sources: bool) -
     }
 
     let tolerated = (snapshot.terms.window / 2).max(LEAST_SOURCE_LAG) + snapshot.calendar().imprecision();
-    let verified_at = history.latest_finality().map(|last| snapshot.calendar().time_of_header(&last.header));
+    let verified_at = finality.map(|last| snapshot.calendar().time_of_header(&last.header));
     let is_delivering = verified_at.is_some_and(|time| snapshot.now <= time + tolerated);
-    if follows_sources && situation.is_informed && !is_delivering {
+    if is_informed && !is_delivering {
         health_problems.push(format!(
             "the sources have no finalized header from the last {}; check that one is in sync",
             show_seconds(tolerated)
@@ -48,10 +66,6 @@ pub fn problems(situation: &Situation, orders: &Orders, follows_sources: bool) -
             "the latest block of {} is older than the sources' finalized header; check that it is in sync",
             view.endpoint
         ));
-    }
-
-    if *balance < orders.need {
-        health_problems.push(format!("{} holds less than it needs to play; fund that account", snapshot.me));
     }
     health_problems
 }

@@ -19,6 +19,7 @@ mod spending;
 
 use std::time::Duration;
 
+pub use health::staleness;
 pub use metrics::Metrics;
 pub use role::{Orders, Role, Situation};
 pub use source::{News, SourceChain};

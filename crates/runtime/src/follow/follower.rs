@@ -82,7 +82,10 @@ impl Follower {
     /// Sets the headers to judge, the most urgent first. Those before `floor` are forgotten.
     pub fn ask(&self, headers: Arc<[Header]>, floor: Slot) {
         self.shared.send_if_modified(|shared| {
-            Arc::make_mut(&mut shared.history).forget_before(floor);
+            // Changing a history that the loop still holds copies it.
+            if shared.history.has_more_before(floor) {
+                Arc::make_mut(&mut shared.history).forget_before(floor);
+            }
             if shared.headers == headers {
                 return false;
             }

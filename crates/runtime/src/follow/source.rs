@@ -58,11 +58,8 @@ impl Following {
         Self { follower, trusted, status: Status::default(), latest: (None, Instant::now()) }
     }
 
-    /// Whether the history has the lead's oldest base, and was not started from another committee there.
     fn fits(&self, lead: &Snapshot) -> bool {
-        let base @ (leaf, _) = lead.oldest_base();
-        let is_contradicted = leaf == self.trusted.0 && base != self.trusted;
-        !is_contradicted && self.follower.history().tree().committee(leaf.0).is_some()
+        self.follower.history().serves(self.trusted, lead.oldest_base())
     }
 
     fn is_silent(&mut self, history: &CertifiedHistory) -> bool {

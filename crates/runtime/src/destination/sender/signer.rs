@@ -14,6 +14,7 @@ use alloy::{
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
+use tokio::time::{sleep, timeout};
 
 use crate::net::{Endpoint, METHOD_NOT_FOUND, RpcError};
 
@@ -22,6 +23,8 @@ const LIST_METHODS: [&str; 2] = ["eth_accounts", "account_list"];
 const SIGN_METHODS: [&str; 2] = ["eth_signTransaction", "account_signTransaction"];
 /// Twice the largest transaction that nodes pass on, in hex, with room for Clef to repeat it.
 const MAX_REPLY_BYTES: usize = 1 << 20;
+/// A bot gives up on a round's sending after 8 seconds, and a second signer must get its turn before that.
+const SIGNING_TIME: Duration = Duration::from_secs(3);
 /// No account reaches this nonce, so a transaction that has it can never be included.
 const UNREACHABLE_NONCE: u64 = 1 << 48;
 
@@ -81,7 +84,7 @@ impl Signer {
         loop {
             let problem = self.probe(chain_id).await.err().map(|error| format!("{error:#}"));
             *remote.problem.lock().unwrap_or_else(PoisonError::into_inner) = problem;
-            tokio::time::sleep(interval).await;
+            sleep(interval).await;
         }
     }
 
@@ -113,22 +116,26 @@ impl RemoteSigner {
 
     /// Asks each signer in turn. Most serve one chain only, so a command for two chains may be given two.
     async fn sign(&self, tx: &TxEip1559) -> Result<Bytes> {
-        let mut faults = Vec::new();
-        for endpoint in &self.endpoints {
-            let endpoint = if self.endpoints.len() > 1 { endpoint.impatient() } else { endpoint.clone() };
-            let reply = call_either(&endpoint, SIGN_METHODS, json!([request(self.address, tx)])).await;
-            let checked = reply.map_err(anyhow::Error::from).and_then(
-                |(Reply::Bare(raw) | Reply::Described { raw })| {
-                    check(&raw, tx, self.address).map_err(|why| anyhow!("{endpoint} returned {why}"))?;
-                    Ok(raw)
-                },
-            );
-            match checked {
+        let (mut endpoints, mut faults) = (self.endpoints.clone(), Vec::new());
+        endpoints.sort_by_key(Endpoint::rest_left);
+        for endpoint in endpoints {
+            match self.sign_at(&endpoint.impatient(), tx).await {
                 Ok(raw) => return Ok(raw),
                 Err(fault) => faults.push(format!("{fault:#}")),
             }
         }
         bail!("--signer does not sign for {}: {}", self.address, faults.join("; "))
+    }
+
+    async fn sign_at(&self, endpoint: &Endpoint, tx: &TxEip1559) -> Result<Bytes> {
+        let asked = call_either(endpoint, SIGN_METHODS, json!([request(self.address, tx)]));
+        let Ok(reply) = timeout(SIGNING_TIME, asked).await else {
+            endpoint.blame();
+            bail!("{endpoint} gave no answer in {} seconds", SIGNING_TIME.as_secs());
+        };
+        let (Reply::Bare(raw) | Reply::Described { raw }) = reply?;
+        check(&raw, tx, self.address).map_err(|why| anyhow!("{endpoint} returned {why}"))?;
+        Ok(raw)
     }
 }
 
