@@ -43,8 +43,8 @@ struct Progress {
     has_failed: bool,
     /// What was wrong in the last round, so that what lasts is logged once.
     logged: Vec<String>,
-    /// Since the bot was last idle, or a transaction of its own landed.
-    wait: Wait,
+    /// `None` while the bot is idle. It begins anew whenever a transaction of the bot's lands.
+    wait: Option<Wait>,
 }
 
 impl<S: SourceChain, R: Role> Bot<S, R> {
@@ -198,7 +198,7 @@ impl Progress {
             pause: Duration::MAX,
             has_failed: false,
             logged: Vec::new(),
-            wait: Wait::begin(),
+            wait: None,
         }
     }
 
@@ -208,8 +208,8 @@ impl Progress {
             self.progressed_at = Instant::now();
         }
         match &outcome.doing {
-            Some(doing) if !outcome.has_progressed => self.wait.tell(doing),
-            _ => self.wait = Wait::begin(),
+            Some(doing) if !outcome.has_progressed => self.wait.get_or_insert_with(Wait::begin).tell(doing),
+            _ => self.wait = None,
         }
         self.pause = match self.pause {
             // Each endpoint keeps its own pace then.
