@@ -1,6 +1,6 @@
 //! A read-only web page about one bridge.
 //!
-//! A [`Watcher`] reads the bridge and publishes a [`Page`](page::Page) as JSON. The [`router`] serves that beside the
+//! A [`Watcher`] reads the bridge and publishes a `Page` as JSON. The [`router`] serves that beside the
 //! files in `assets`, which draw it.
 
 mod chronicle;
