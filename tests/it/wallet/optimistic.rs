@@ -263,6 +263,31 @@ async fn a_prover_serves_no_head_that_its_node_forged() {
     provers.running[0].logs("gave no optimistic update: its signature is wrong").await;
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn a_prover_whose_node_fails_at_the_optimistic_update_still_serves_the_default_head() {
+    let world = World::new(&[]).await;
+    let feed = feed(&world).await;
+    for answer in [
+        (StatusCode::NOT_FOUND, ""),
+        (StatusCode::INTERNAL_SERVER_ERROR, "{}"),
+        (StatusCode::OK, "<html>"),
+        (StatusCode::OK, r#"{"data": null}"#),
+    ] {
+        let router = Router::new()
+            .route("/eth/v1/beacon/light_client/optimistic_update", get(async move || answer))
+            .fallback_service(feed.chain().unwrap().router());
+        let node = Server::start(router).await.unwrap();
+        let faulty = Feed::recorded(node.url.clone(), feed.network.clone(), feed.checkpoint);
+        let provers = provers::start(&faulty, &[None]).await;
+
+        let flags = format!("{} --at {NOW}", provers.flags);
+        let error = refusal_to_start(&feed, &world, &format!("{flags} --head optimistic")).await;
+        assert!(error.contains("serves a valid optimistic update"), "{answer:?}: {error}");
+        let (_running, url) = rpc(&feed, &world, &flags).await;
+        assert_eq!(hash_of(&url, "latest").await, json!(world.head().await), "{answer:?}");
+    }
+}
+
 /// A finality update has all the fields of an optimistic one.
 #[test]
 fn a_head_that_mainnet_signed_verifies() {
